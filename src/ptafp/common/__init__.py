@@ -1,0 +1,1 @@
+"""Pieces that every stage uses: errors, units, files, text and the Pulsar."""

@@ -1,0 +1,71 @@
+"""Atomic writes, and the folders that ptafp owns."""
+
+import json
+import os
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from ptafp.common.errors import InputError
+
+PathLike = str | os.PathLike[str]
+
+
+@contextmanager
+def atomic(path: PathLike) -> Iterator[Path]:
+    """Yield a temporary path that replaces `path` if the block succeeds."""
+    target = Path(path)
+    make_folder(target.parent)
+    temporary = target.with_name(f".partial-{uuid.uuid4().hex[:12]}-{target.name}")
+    try:
+        yield temporary
+        temporary.replace(target)
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+def make_folder(path: PathLike) -> Path:
+    try:
+        Path(path).mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{path}: cannot make this folder ({error.strerror}). Choose another.") from error
+    return Path(path)
+
+
+def write_text(path: PathLike, text: str) -> None:
+    with atomic(path) as temporary:
+        temporary.write_text(text, encoding="utf-8")
+
+
+def write_json(path: PathLike, content: Any) -> None:
+    write_text(path, json.dumps(content, indent=1) + "\n")
+
+
+def read_json(path: PathLike) -> Any:
+    """Read a JSON file that ptafp wrote."""
+    try:
+        return json.loads(Path(path).read_text(encoding="utf-8"))
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path}: is missing or damaged ({error}). Make it again.") from error
+
+
+def existing_file(path: PathLike) -> Path:
+    if not Path(path).is_file():
+        cause = "is a folder, not a file" if Path(path).is_dir() else "no such file"
+        raise InputError(f"{path}: {cause}. Check the path.")
+    return Path(path)
+
+
+def cache_folder(name: str) -> Path:
+    """A subfolder of $PTAFP_CACHE_DIR, or of the user's cache folder."""
+    from platformdirs import user_cache_path
+
+    return Path(os.environ.get("PTAFP_CACHE_DIR") or user_cache_path("ptafp")) / name
+
+
+def pipeline_folder() -> Path:
+    """The folder with the Snakefile: inside an installed package, or the root of a checkout."""
+    package = Path(__file__).resolve().parents[1]
+    return package / "pipeline" if (package / "pipeline").is_dir() else package.parents[1]

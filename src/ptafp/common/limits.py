@@ -1,0 +1,25 @@
+"""Size limits, checked before anything large is allocated."""
+
+from ptafp.common.errors import InputError
+
+MAX_FREQUENCIES = 2000
+MAX_COMPONENTS = 1000
+MAX_DRAWS = 1_000_000
+MAX_ELEMENTS = 250_000_000  # float64 values in one array: 2 GB
+MAX_NSIDE = 64
+
+
+def check_limit(what: str, size: float, limit: float, remedy: str) -> None:
+    if size > limit:
+        raise InputError(f"{what}: {size:,.0f} is past the limit of {limit:,.0f}. {remedy}")
+
+
+def check_count(what: str, count: int, least: int, limit: int) -> None:
+    if isinstance(count, bool) or count != int(count) or count < least:
+        raise InputError(f"{what} must be a whole number of at least {least}, not {count}.")
+    check_limit(what, count, limit, "Ask for fewer.")
+
+
+def check_probability(what: str, value: float) -> None:
+    if not 0 < value < 1:
+        raise InputError(f"{what} must lie between 0 and 1, not {value}.")

@@ -1,0 +1,132 @@
+"""A pulsar's timing data, checked once, where it enters."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NoReturn
+
+import numpy as np
+from scipy import sparse
+
+from ptafp.common.errors import InputError, listing
+from ptafp.common.names import name_key, tidy_name
+from ptafp.common.store import storable
+from ptafp.common.units import DAY_S, Array
+
+
+@storable
+@dataclass(frozen=True)
+class Labels:
+    """One short text per TOA, such as a flag's values: `names[codes]`."""
+
+    names: tuple[str, ...]
+    codes: Array
+
+    @classmethod
+    def of(cls, texts: Any) -> "Labels":
+        names, codes = np.unique(np.asarray(texts).astype(str), return_inverse=True)
+        return cls(tuple(name.strip() for name in names.tolist()), codes.astype(np.int32))
+
+    def texts(self) -> Array:
+        return np.array(self.names)[self.codes]
+
+
+@storable
+@dataclass(frozen=True)
+class WidebandDM:
+    """The DM measured with each wideband TOA, in pc/cm³. Design columns match the pulsar's."""
+
+    residuals: Array
+    errors: Array
+    design_matrix: Array
+
+
+@storable
+@dataclass(frozen=True, eq=False)
+class Pulsar:
+    """Timing residuals and the linearised timing model of one pulsar, for n TOAs in any order."""
+
+    name: str
+    toas_s: Array  # (n,) barycentric MJD × 86400
+    residuals_s: Array  # (n,)
+    errors_s: Array  # (n,) before EFAC and EQUAD
+    radio_mhz: Array  # (n,)
+    design_matrix: Any  # (n, p). Given dense or sparse, and kept sparse: DMX columns are nearly empty.
+    position: Array  # (3,) equatorial unit vector
+    backends: Any = None  # one name per TOA, kept as Labels; None for a single unnamed backend
+    flags: Mapping[str, Labels] = field(default_factory=dict)
+    dm: WidebandDM | None = None
+    noise: Mapping[str, Any] = field(default_factory=dict)  # the noise dictionary inside the file
+    par_noise: tuple[str, ...] = ()  # the par file's noise lines
+    orbital_period_days: float | None = None
+    source: str = "memory"
+    notes: tuple[str, ...] = ()  # what the reader chose, such as the ephemeris
+
+    def __post_init__(self) -> None:
+        arrays = ("toas_s", "residuals_s", "errors_s", "radio_mhz", "position")
+        tidied: dict[str, Any] = {name: np.asarray(getattr(self, name), dtype=float) for name in arrays}
+        tidied["name"] = tidy_name(self.name)
+        if np.ndim(self.design_matrix) != 2:
+            self._refuse("the design matrix needs a row for each TOA and a column for each parameter")
+        tidied["design_matrix"] = sparse.csc_array(self.design_matrix, dtype=float)
+        if not isinstance(self.backends, Labels):
+            tidied["backends"] = Labels.of([""] * np.size(self.toas_s) if self.backends is None else self.backends)
+        for name, value in tidied.items():
+            object.__setattr__(self, name, value)
+        self._check()
+
+    def _refuse(self, cause: str) -> NoReturn:
+        raise InputError(f"{self.source}: {self.name}: {cause}.")
+
+    def _check(self) -> None:
+        count = self.toas_s.size
+        if count == 0:
+            self._refuse("there are no TOAs. Check the file")
+        finite = {"TOAs": self.toas_s, "residuals": self.residuals_s}
+        positive = {"TOA errors": self.errors_s}
+        if self.dm is not None:
+            finite["DM residuals"], positive["DM errors"] = self.dm.residuals, self.dm.errors
+        columns = finite | positive | {"radio frequencies": self.radio_mhz, "backends": self.backends.codes}
+        for what, values in columns.items():
+            if values.shape != (count,):
+                self._refuse(f"there are {count} TOAs, but the {what} have shape {values.shape}")
+        for what, values in (finite | positive).items():
+            self._check_rows(~np.isfinite(values), f"{what} are NaN or infinite")
+        for what, values in positive.items():
+            self._check_rows(values <= 0, f"{what} are zero or negative")
+        if self.design_matrix.shape[0] != count or not np.isfinite(self.design_matrix.data).all():
+            self._refuse(f"the design matrix must be finite, with one row for each of the {count} TOAs")
+        if self.position.shape != (3,) or not abs(np.linalg.norm(self.position) - 1) < 1e-6:
+            self._refuse("the sky position must be a unit vector")
+        if self.span_s < DAY_S:
+            self._refuse("the TOAs span less than a day. There are too few TOAs, or they are not in seconds")
+        if np.median(self.errors_s) > 1e-2:
+            self._refuse("the TOA errors are over 10 ms, so they are not in seconds. Convert them")
+
+    def _check_rows(self, bad: Array, cause: str) -> None:
+        if bad.any():
+            self._refuse(f"{cause} (TOA {listing(np.flatnonzero(bad) + 1)}). Correct or remove these TOAs")
+
+    @property
+    def span_s(self) -> float:
+        return float(np.ptp(self.toas_s))
+
+    def __repr__(self) -> str:
+        return f"Pulsar({self.name}, {self.toas_s.size} TOAs)"
+
+
+def check_distinct(pulsars: Sequence[Pulsar]) -> None:
+    if not pulsars:
+        raise InputError("There are no pulsars to analyse. Give at least one.")
+    seen: dict[str, Pulsar] = {}
+    for pulsar in pulsars:
+        if (key := name_key(pulsar.name)) in seen:
+            raise InputError(
+                f"{pulsar.name} is given twice: by {seen[key].source} and by {pulsar.source}. Keep one."
+            )
+        seen[key] = pulsar
+
+
+def array_interval(pulsars: Sequence[Pulsar]) -> tuple[float, float]:
+    """The array's first TOA, which is the origin of every phase, and its span T, in seconds."""
+    start = min(float(pulsar.toas_s.min()) for pulsar in pulsars)
+    return start, max(float(pulsar.toas_s.max()) for pulsar in pulsars) - start

@@ -1,0 +1,106 @@
+"""Text files as people save them. Every text reader decodes through this module."""
+
+import codecs
+import csv
+import math
+import re
+from dataclasses import dataclass
+
+from ptafp.common.errors import InputError, reading
+from ptafp.common.files import PathLike, existing_file
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_PLAIN = str.maketrans(
+    dict.fromkeys("\u2212\u2010\u2011\u2012\u2013", "-")
+    | dict.fromkeys("\u00a0\u2009\u202f", " ")
+    | dict.fromkeys("\ufeff\u200b\x1a", "")
+)
+_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([ed][+-]?\d+)?", re.IGNORECASE | re.ASCII)
+
+
+def plain(text: str) -> str:
+    """Replace typographic minus signs and spaces by ASCII ones, and drop invisible marks."""
+    return text if text.isascii() and "\x1a" not in text else text.translate(_PLAIN)
+
+
+def _encoding(content: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if content.startswith(mark):
+            return encoding
+    head = content[:200]
+    if head.count(0) > len(head) // 3:
+        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    return "utf-8-sig"
+
+
+def decode(path: PathLike) -> str:
+    """A file's text with Unix line ends. Undecodable bytes are tolerated in comments only."""
+    with reading(path, "text"):
+        content = existing_file(path).read_bytes()
+    text = content.decode(_encoding(content), errors="replace").replace("\r\n", "\n").replace("\r", "\n")
+    if "\ufffd" in text or "\0" in text:
+        for number, line in enumerate(text.split("\n"), 1):
+            if re.search("[\ufffd\0]", line.split("#")[0]) and not line.startswith("C "):
+                raise InputError(f"{path}, line {number}: is not UTF-8 or UTF-16 text. Save it as UTF-8.")
+    return text
+
+
+def read_text(path: PathLike) -> str:
+    return plain(decode(path))
+
+
+def content_lines(text: str) -> list[tuple[int, str]]:
+    """(line number, stripped line) for each line that is neither blank nor a `#` comment."""
+    stripped = ((number, line.strip()) for number, line in enumerate(text.split("\n"), 1))
+    return [(number, line) for number, line in stripped if line and not line.startswith("#")]
+
+
+def is_number(text: str) -> bool:
+    return _NUMBER.fullmatch(text.strip()) is not None
+
+
+def parse_number(text: str, where: str) -> float:
+    """A finite number, with an E or Fortran's D before the exponent."""
+    if not is_number(text) or not math.isfinite(value := float(text.lower().replace("d", "e"))):
+        remedy = "Write a decimal point, and no comma." if "," in text else "Correct it."
+        raise InputError(f"{where}: '{text}' is not a finite number. {remedy}")
+    return value
+
+
+@dataclass(frozen=True)
+class Table:
+    header: list[str]
+    rows: list[tuple[int, list[str]]]  # line number, cells
+
+
+def read_table(path: PathLike) -> Table:
+    """A table with a header row, separated by commas, semicolons, tabs, bars or spaces."""
+    lines = [
+        (number, line)
+        for number, line in enumerate(read_text(path).split("\n"), 1)
+        if line.strip(",;|\t ") and not line.lstrip(' "').lower().startswith(("#", "sep="))
+    ]
+    if not lines:
+        raise InputError(f"{path}: is empty. It needs a header row and one row or more.")
+    separator = max(",;\t|", key=lines[0][1].count)
+
+    def cells(line: str) -> list[str]:
+        if separator not in lines[0][1]:
+            return line.split()
+        return [cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True))]
+
+    header = cells(lines[0][1])
+    rows = [(number, cells(line)) for number, line in lines[1:]]
+    for number, row in rows:
+        if len(row) != len(header):
+            raise InputError(
+                f"{path}, line {number}: has {len(row)} values under a header of {len(header)}. "
+                "The file is truncated, or a separator is missing or extra."
+            )
+    used = [i for i, title in enumerate(header) if title or any(row[i] for _, row in rows)]
+    return Table([header[i] for i in used], [(number, [row[i] for i in used]) for number, row in rows])

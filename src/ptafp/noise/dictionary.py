@@ -1,0 +1,129 @@
+"""Noise dictionaries, merged into one sheet of values for each pulsar."""
+
+import json
+import logging
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from fnmatch import fnmatchcase
+from typing import Any
+
+from ptafp.common.errors import InputError, listing
+from ptafp.common.files import PathLike
+from ptafp.common.names import is_catalogue_name
+from ptafp.common.text import parse_number, read_text
+from ptafp.noise.options import ModelOptions
+from ptafp.noise.spelling import Meaning, Spelling, common_meaning, pulsar_meaning
+
+log = logging.getLogger(__name__)
+NoiseInput = PathLike | Mapping[str, Any]
+Slot = tuple[str, str, str]  # family, group, quantity
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One value, with its key and file as the user wrote them."""
+
+    value: float
+    key: str
+    source: str
+    meaning: Meaning | None  # None for a key that means nothing to ptafp
+
+    def __str__(self) -> str:
+        return f"{self.source}: {self.key}"
+
+
+class Sheet:
+    """The values of one pulsar, or of the common process. It remembers which ones the model took."""
+
+    def __init__(self) -> None:
+        self.entries: dict[Slot, Entry] = {}
+        self.taken: set[Slot] = set()
+
+    def take(self, family: str, group: str, quantity: str) -> Entry | None:
+        self.taken.add(slot := (family, group, quantity))
+        return self.entries.get(slot)
+
+    def groups(self, family: str) -> list[str]:
+        return sorted({group for found, group, _ in self.entries if found == family})
+
+    def left_over(self) -> list[Entry]:
+        return [entry for slot, entry in self.entries.items() if slot not in self.taken]
+
+
+def read_dictionary(noise: NoiseInput) -> tuple[str, list[tuple[str, Any]]]:
+    """The name to cite, and the (key, value) pairs with any repeats."""
+    if isinstance(noise, Mapping):
+        return "noise dictionary", list(noise.items())
+    try:
+        pairs = json.loads(read_text(noise), object_pairs_hook=tuple)
+    except json.JSONDecodeError as error:
+        raise InputError(
+            f"{noise}, line {error.lineno}: is not valid JSON ({error.msg}). If it is truncated, copy it again."
+        ) from error
+    if not isinstance(pairs, tuple):
+        raise InputError(f'{noise}: must be one JSON object, such as {{"J1909-3744_efac": 1.0}}.')
+    return str(noise), list(pairs)
+
+
+def is_ignored(key: str, options: ModelOptions) -> bool:
+    return any(fnmatchcase(key.lower(), pattern.lower()) for pattern in options.ignore_noise)
+
+
+class Sheets:
+    """Every pulsar's sheet. Each dictionary that is added overrides the ones before it."""
+
+    def __init__(self, backends: Mapping[str, tuple[str, ...]], options: ModelOptions) -> None:
+        self.pulsars = {name: Sheet() for name in backends}
+        self.common = Sheet()
+        self._backends, self._options, self._spelling = backends, options, Spelling(backends)
+
+    def add(self, source: str, pairs: Iterable[tuple[str, Any]]) -> None:
+        added: dict[tuple[str | None, Slot], Entry] = {}
+        strangers = []
+        for key, value in pairs:
+            pulsar, rest = self._spelling.split(key)
+            meaning = pulsar_meaning(rest) if pulsar else common_meaning(rest)
+            if is_ignored(key.strip(), self._options):
+                continue
+            if pulsar is None and meaning is None:
+                if not is_catalogue_name(rest.split("_")[0]):
+                    strangers.append(key)
+                continue
+            entry = Entry(_number(value, meaning, f"{source}: {key}"), key, source, meaning)
+            for slot in self._slots(pulsar, entry):
+                earlier = added.setdefault((pulsar, slot), entry)
+                if meaning and (earlier.value != entry.value or _convention(earlier) != _convention(entry)):
+                    raise InputError(f"{source}: {earlier.key} and {key} set the same thing. Keep one.")
+        for (pulsar, slot), entry in added.items():
+            (self.pulsars[pulsar] if pulsar else self.common).entries[slot] = entry
+        if strangers:
+            log.warning("%s: %s name no analysed pulsar and are not used", source, listing(strangers, 3))
+
+    def _slots(self, pulsar: str | None, entry: Entry) -> list[Slot]:
+        meaning = entry.meaning
+        if meaning is None:
+            return [("unknown", entry.key, "")]
+        if meaning.family != "white" or pulsar is None:
+            return [(meaning.family, meaning.group, meaning.quantity)]
+        backends = self._backends[pulsar]
+        if meaning.group in backends and meaning.group:
+            chosen = [meaning.group]
+        else:  # a key without a backend is for all of them
+            chosen = [name for name in backends if meaning.group.lower() in ("", name.lower())]
+        # The two EQUAD conventions share a slot, so that one overrides the other and they never add.
+        quantity = "equad" if _convention(entry) else meaning.quantity
+        return [("white", name, quantity) for name in chosen or [meaning.group]]
+
+
+def _convention(entry: Entry) -> str | None:
+    quantity = entry.meaning.quantity if entry.meaning else ""
+    return quantity if quantity in ("log10_t2equad", "log10_tnequad", "log10_equad") else None
+
+
+def _number(value: Any, meaning: Meaning | None, where: str) -> float:
+    if meaning is None:
+        return math.nan
+    if value is None and meaning.quantity == "components":
+        return 0.0
+    return parse_number(value if isinstance(value, str) else str(value), where)

@@ -1,0 +1,1 @@
+"""Readers for pulsars, chains and frequency lists, and the downloader."""

@@ -1,0 +1,106 @@
+"""Find the pulsars in files and folders, and pair each par file with its TOAs."""
+
+import logging
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from ptafp.common.errors import InputError, listing
+from ptafp.common.files import PathLike
+from ptafp.common.names import is_catalogue_name, name_key
+from ptafp.readers.options import ReadOptions
+
+log = logging.getLogger(__name__)
+
+FORMATS = {".hdf5": "hdf5", ".h5": "hdf5", ".feather": "feather", ".pkl": "pickle", ".pickle": "pickle"}
+_TOA_FORMATS = {".tim": "tim", ".res": "table"}
+_SUFFIXES = {".par", *_TOA_FORMATS, *FORMATS}
+
+
+@dataclass(frozen=True)
+class Source:
+    """Where one pulsar is stored. A pickle can hold several."""
+
+    format: str  # a value of FORMATS, "tim" or "table"; "par" for a par file that has no TOAs
+    path: Path
+    par: Path | None = None
+
+
+def pulsar_files(paths: Iterable[PathLike]) -> list[Path]:
+    """The files named, and the pulsar files below the folders named."""
+    files = []
+    for path in map(Path, paths):
+        if path.is_dir():
+            found = [
+                file
+                for file in sorted(path.rglob("*"))
+                if _suffix(file) in _SUFFIXES
+                and file.is_file()
+                and not any(part.startswith(".") for part in file.relative_to(path).parts)
+            ]
+            if not found:
+                raise InputError(f"{path}: has no pulsar files ({listing(sorted(_SUFFIXES), 9)}). Check it.")
+            files += found
+        elif not path.is_file():
+            raise InputError(f"{path}: no such file or folder. Check the path.")
+        elif _suffix(path) not in _SUFFIXES:
+            raise InputError(f"{path}: is not a pulsar file. Give one of {listing(sorted(_SUFFIXES), 9)}.")
+        else:
+            files.append(path)
+    return files
+
+
+def find_sources(paths: Sequence[PathLike], options: ReadOptions) -> list[Source]:
+    files = pulsar_files(paths)
+    named = {Path(path) for path in paths}
+    pars = [file for file in files if _suffix(file) == ".par"]
+    toa_files = [file for file in files if _suffix(file) in _TOA_FORMATS]
+    sources = [Source(FORMATS[_suffix(file)], file) for file in files if _suffix(file) in FORMATS]
+    if len(pars) == len(toa_files) == 1 and named >= {*pars, *toa_files}:
+        return [*sources, Source(_TOA_FORMATS[_suffix(toa_files[0])], toa_files[0], pars[0])]
+    for par in pars:
+        if _is_tempo2_twin(par, pars) and par not in named:
+            log.info("%s: passed over for the PINT par file beside it", par)
+        else:
+            sources.append(_paired(par, toa_files, options.toas))
+    paired = {_stem_key(par) for par in pars}
+    # A tim file that a folder holds without a par file may be another's INCLUDE; the reader checks that.
+    return sources + [
+        Source("orphan", file) for file in toa_files if _stem_key(file) not in paired
+    ]
+
+
+def _suffix(path: Path) -> str:
+    return path.suffix.lower()
+
+
+def _stem(path: Path) -> str:
+    return path.name.split(".")[0].lower()
+
+
+def _stem_key(path: Path) -> str:
+    """The pulsar that a file's name begins with, or else its whole stem."""
+    first = _stem(path).split("_")[0]
+    return name_key(first) if is_catalogue_name(first) else _stem(path)
+
+
+def _is_tempo2_twin(par: Path, pars: list[Path]) -> bool:
+    return par.name.endswith(".t2.par") and par.with_name(par.name.replace(".t2.par", ".par")) in pars
+
+
+def _paired(par: Path, toa_files: list[Path], route: str | None) -> Source:
+    """A par file with its tim file or residual table: one of those given, or else one beside it."""
+    beside = (file for folder in (par.parent, par.parent.parent / "tim") for file in sorted(folder.glob("*")))
+    for pool in (toa_files, [file for file in beside if _suffix(file) in _TOA_FORMATS]):
+        matches = [file for file in pool if _stem(file) == _stem(par)] or [
+            file for file in pool if _stem_key(file) == _stem_key(par)
+        ]
+        # A table needs no clock file and no ephemeris, so it is the default.
+        for kind in [route] if route else ["table", "tim"]:
+            chosen = [file for file in matches if _TOA_FORMATS[_suffix(file)] == kind]
+            chosen = [file for file in chosen if file.parent == par.parent] or chosen
+            if len(chosen) > 1:
+                raise InputError(f"{par}: matches {listing(chosen)}. Name the par file and one of these.")
+            if chosen:
+                return Source(kind, chosen[0], par)
+    return Source("par", par)

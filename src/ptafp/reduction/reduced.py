@@ -1,0 +1,74 @@
+"""The reduced data, which every later calculation reads in place of the TOAs."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ptafp.common.store import storable
+from ptafp.common.units import Array
+from ptafp.noise.model import RedModel
+from ptafp.noise.processes import COMMON, Process
+from ptafp.noise.spectra import Spectra
+
+
+@storable
+@dataclass(frozen=True)
+class ReducedPulsar:
+    """Whitened data, free of the timing model, in two orthonormal sets of coordinates.
+
+    *Inside* is the span of the noise basis F, of dimension k. There the covariance is
+    K = I + R Φ Rᵀ. *Outside* is what more the scan's sinusoids span, of dimension q. There it is I.
+
+    The two *templates* of a frequency are orthonormal combinations of its sine and cosine. One that the
+    timing model absorbs is zero. Template columns hold all first templates, and then all second ones.
+    """
+
+    name: str
+    position: Array  # (3,)
+    orbital_period_days: float | None
+    basis: Array  # R, (k, 2 × modes), in 1/s
+    residual: Array  # (k,)
+    templates: Array  # (k, 2 × frequencies)
+    residual_outside: Array  # (q,)
+    templates_outside: Array  # (q, 2 × frequencies)
+    sinusoids: Array  # (frequencies, 2, 2), in 1/s: [sine, cosine] = templates @ sinusoids
+    power_outside: float  # the squared length of all the residual that is not inside
+    dimensions: int  # measurements, less the rank of the timing model
+
+    @property
+    def visible(self) -> Array:
+        """(frequencies, 2): which templates the timing model leaves."""
+        return np.any(self.sinusoids != 0, axis=-1)
+
+
+@storable
+@dataclass(frozen=True)
+class ReducedArray:
+    pulsars: tuple[ReducedPulsar, ...]
+    model: RedModel
+    frequency_hz: Array
+    span_s: float
+    inputs: dict[str, dict[str, object]]  # by pulsar: its file, TOA count and the reader's notes
+
+    @cached_property
+    def spectra(self) -> Spectra:
+        return Spectra(self.model)
+
+    @property
+    def names(self) -> list[str]:
+        return [pulsar.name for pulsar in self.pulsars]
+
+    @property
+    def positions(self) -> Array:
+        return np.array([pulsar.position for pulsar in self.pulsars])
+
+    @cached_property
+    def degrees_of_freedom(self) -> Array:
+        """(pulsars, frequencies): 2, or fewer where the timing model absorbs a template."""
+        return np.array([pulsar.visible.sum(axis=-1) for pulsar in self.pulsars])
+
+    def common_variances(self, values: Array) -> Array:
+        """The common process's mode variances in s², at values ordered as `model.parameters`."""
+        process = Process(COMMON, COMMON, self.model.options.common_components, self.span_s)
+        return process.variances(*(values[self.model.parameters.index(name)] for name in process.parameters))

@@ -1,0 +1,1 @@
+"""Noise posteriors with PTMCMCSampler."""

@@ -1,0 +1,134 @@
+"""The paper's route: enterprise's likelihood, with enterprise_extensions' jumps."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from types import SimpleNamespace
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ptafp.common.errors import InputError
+from ptafp.common.pulsar import Pulsar
+from ptafp.common.seeds import seed_global_state, stream
+from ptafp.common.store import fingerprint
+from ptafp.common.units import Array
+from ptafp.noise.model import NoiseModel
+from ptafp.noise.processes import Process
+
+try:
+    from enterprise.signals import gp_bases, gp_signals, parameter, selections, signal_base, utils, white_signals
+    from enterprise_extensions.sampler import setup_sampler
+except ImportError as error:
+    raise InputError(
+        f"The enterprise likelihood needs enterprise and enterprise_extensions ({error}). Install SuiteSparse "
+        "and ptafp's `enterprise` extra; in a checkout, ./check does both."
+    ) from error
+
+
+def enterprise_pulsar(pulsar: Pulsar, model: NoiseModel) -> Any:
+    """What enterprise's signals read of a pulsar: sorted by time, with any dips subtracted."""
+    if pulsar.dm is not None:
+        raise InputError(f"{pulsar.source}: wideband TOAs need --likelihood reduced.")
+    order = np.argsort(pulsar.toas_s, kind="stable")
+    dips = sum(dip.delay_s(pulsar.toas_s, pulsar.radio_mhz) for dip in model.dips[pulsar.name])
+    design = pulsar.design_matrix.toarray()[order]
+    lengths = np.linalg.norm(design, axis=0)
+    return SimpleNamespace(
+        name=pulsar.name,
+        toas=pulsar.toas_s[order],
+        residuals=(pulsar.residuals_s - dips)[order],
+        toaerrs=pulsar.errors_s[order],
+        freqs=pulsar.radio_mhz[order],
+        Mmat=design[:, lengths > 0] / lengths[lengths > 0],
+        pos=pulsar.position,
+        flags={},
+        backend_flags=np.char.add("b", model.white[pulsar.name].backends.codes[order].astype(str)),
+    )
+
+
+def _white_signal(name: str, model: NoiseModel) -> tuple[Any, dict[str, float]]:
+    white, by_backend = model.white[name], selections.Selection(selections.by_backend)
+    signal = white_signals.MeasurementNoise(efac=parameter.Constant(), selection=by_backend)
+    values = {f"{name}_b{code}_efac": efac for code, efac in enumerate(white.efac)}
+    for key, sizes_s, term in (
+        ("log10_tnequad", white.equad_s, white_signals.TNEquadNoise),
+        ("log10_ecorr", white.ecorr_s, white_signals.EcorrKernelNoise),
+    ):
+        if sizes_s.any():
+            signal += term(**{key: parameter.Constant()}, selection=by_backend)
+            values |= {f"{name}_b{code}_{key}": np.log10(max(size, 1e-20)) for code, size in enumerate(sizes_s)}
+    return signal, values
+
+
+def _process_signal(process: Process, parameters: dict[str, Any]) -> Any:
+    log10_amplitude, gamma = (parameters[name] for name in process.parameters)
+    spectrum = utils.powerlaw(log10_A=log10_amplitude, gamma=gamma)
+    size = {"nmodes": process.components, "Tspan": process.span_s}
+    if not process.index:
+        basis = gp_bases.createfourierdesignmatrix_red(**size)
+    elif process.scale != 1:
+        basis = gp_bases.createfourierdesignmatrix_dm_tn(**size)
+    else:
+        basis = gp_bases.createfourierdesignmatrix_chromatic(**size, idx=process.index)
+    if process.index:
+        return gp_signals.BasisGP(spectrum, basis, name=process.kind)
+    # FourierBasisGP, as in enterprise_extensions' blocks: its jumps look for that signal's name.
+    return gp_signals.FourierBasisGP(
+        spectrum, components=process.components, Tspan=process.span_s, name=process.kind
+    )
+
+
+def enterprise_pta(pulsars: Sequence[Pulsar], model: NoiseModel, bounds: Array) -> Any:
+    parameters = {
+        name: parameter.Constant(low)(name) if low == high else parameter.Uniform(low, high)(name)
+        for name, (low, high) in zip(model.red.parameters, bounds.tolist(), strict=True)
+    }
+    collections, constants = [], {}
+    for pulsar in pulsars:
+        signal, values = _white_signal(pulsar.name, model)
+        signal += gp_signals.MarginalizingTimingModel(use_svd=True)
+        for process in model.red.processes[pulsar.name]:
+            signal += _process_signal(process, parameters)
+        collections.append(signal(enterprise_pulsar(pulsar, model)))
+        constants |= values
+    pta = signal_base.PTA(collections)
+    pta.set_default_params(constants | {name: model.red.given[name] for name in model.red.fixed})
+    return pta
+
+
+def stock_sampler(pta: Any, folder: Path) -> Any:
+    """enterprise_extensions' sampler, made to work on NumPy 2.4."""
+    sampler = setup_sampler(pta, outdir=str(folder), resume=True)
+    sampler.verbose = False
+    # Its jumps call float() on a log density, which is an array of one when the parameter is a slice.
+    sampler.jp.pmap = {name: where.start for name, where in sampler.jp.pmap.items()}
+    return sampler
+
+
+@dataclass
+class EnterpriseRoute:
+    pulsars: Sequence[Pulsar]
+    model: NoiseModel
+    bounds: Array
+
+    thin: ClassVar[int] = 10
+    block: ClassVar[int] = 100
+    burn_in: ClassVar[float] = 0.25
+    schedule: ClassVar[dict[str, int]] = {"SCAMweight": 30, "AMweight": 15, "DEweight": 50}
+
+    def identity(self) -> str:
+        return fingerprint(self.pulsars, self.model.white, self.model.dips, self.model.red.processes)
+
+    def start(self, folder: Path, seed: int, beta: float) -> tuple[Any, Array]:
+        red = self.model.red
+        pta = enterprise_pta(self.pulsars, self.model, self.bounds)
+        if tuple(pta.param_names) != red.free:
+            raise RuntimeError("enterprise orders its parameters otherwise than ptafp does")
+        low, high = self.bounds[[red.parameters.index(name) for name in red.free]].T
+        given = np.array([red.given.get(name, np.nan) for name in red.free])
+        usable = (given > low) & (given < high)
+        return stock_sampler(pta, folder), np.where(usable, given, stream(seed, "start").uniform(low, high))
+
+    def reseed(self, seed: int, block: int) -> None:
+        seed_global_state(seed, "jumps", block)

@@ -1,0 +1,73 @@
+"""A route is a likelihood with its jumps. This module has the interface and the reduced route."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, ClassVar, Protocol
+
+import numpy as np
+
+from ptafp.common.seeds import stream
+from ptafp.common.store import fingerprint
+from ptafp.common.units import Array
+from ptafp.reduction.reduced import ReducedArray
+from ptafp.sampling.jumps import Jumps
+from ptafp.sampling.posterior import Posterior
+
+
+class Route(Protocol):
+    thin: ClassVar[int]  # iterations for each stored row
+    block: ClassVar[int]  # rows between checkpoints
+    burn_in: ClassVar[float]  # the fraction of the rows to discard
+    schedule: ClassVar[dict[str, int]]  # further arguments of PTSampler.sample
+
+    def identity(self) -> str:
+        """A hash of the data."""
+
+    def start(self, folder: Path, seed: int, beta: float) -> tuple[Any, Array]:
+        """A PTSampler that resumes what is in the folder, and a first point over `model.free`."""
+
+    def reseed(self, seed: int, block: int) -> None:
+        """Make the next block's random numbers depend on its number alone."""
+
+
+@dataclass
+class ReducedRoute:
+    array: ReducedArray
+    bounds: Array
+
+    thin: ClassVar[int] = 2
+    block: ClassVar[int] = 250
+    burn_in: ClassVar[float] = 0.0  # the warm-up is not stored
+    # PTMCMCSampler's own jumps, and the adaptation that serves them, are switched off.
+    schedule: ClassVar[dict[str, int]] = {"SCAMweight": 0, "AMweight": 0, "DEweight": 0}
+
+    def identity(self) -> str:
+        data = [(pulsar.basis, pulsar.residual, pulsar.power_outside) for pulsar in self.array.pulsars]
+        return fingerprint(data, self.array.model.processes)
+
+    def start(self, folder: Path, seed: int, beta: float) -> tuple[Any, Array]:
+        from PTMCMCSampler.PTMCMCSampler import PTSampler
+
+        class Sampler(PTSampler):  # type: ignore[misc,unused-ignore]
+            def _updateRecursive(self, *_: int) -> None:
+                """Skip the covariance update: a Python loop that no jump in use needs."""
+
+        posterior = Posterior(self.array, self.bounds)
+        self._jumps = Jumps(posterior, stream(seed, "warm-up"))
+        first = self._jumps.warm_up(beta)
+        sampler = Sampler(
+            len(first),
+            posterior.log_likelihood,
+            posterior.log_prior,
+            np.eye(len(first)),
+            groups=[[0]],
+            outDir=str(folder),
+            verbose=False,
+            resume=True,
+        )
+        sampler.addProposalToCycle(self._jumps.sweep_or_common, 1)
+        return sampler, first
+
+    def reseed(self, seed: int, block: int) -> None:
+        self._jumps.rng = stream(seed, "jumps", block)
+        self._jumps.posterior.forget()

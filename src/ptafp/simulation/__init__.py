@@ -1,0 +1,1 @@
+"""Simulated arrays: the table, the injections and the two engines."""

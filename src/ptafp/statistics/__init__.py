@@ -1,0 +1,1 @@
+"""Detection statistics, significances and limits on the reduced data."""

@@ -1,0 +1,40 @@
+"""Where JAX runs."""
+
+import os
+from typing import Any
+
+import jax
+
+from ptafp.common.errors import InputError
+from ptafp.common.files import cache_folder
+
+
+def choose_device(choice: str) -> Any:
+    """The JAX device for "cpu", "gpu", or "auto", which takes a GPU where there is one."""
+    if choice not in ("auto", "cpu", "gpu"):
+        raise InputError(f"The device must be auto, cpu or gpu, not '{choice}'.")
+    _keep_compiled_kernels()
+    if choice != "cpu":
+        try:
+            return jax.devices("gpu")[0]
+        except RuntimeError as error:
+            if choice == "gpu":
+                raise InputError(
+                    "The device is set to gpu, but JAX finds no GPU here. Run on a GPU node with a CUDA "
+                    "build of JAX (envs/gpu.yaml), or set the device to cpu or auto."
+                ) from error
+    return jax.devices("cpu")[0]
+
+
+def _keep_compiled_kernels() -> None:
+    """Turn on JAX's persistent cache, unless the user has set one up. Compiled code is per CPU model."""
+    if jax.config.jax_compilation_cache_dir is not None:  # type: ignore[attr-defined,unused-ignore]
+        return
+    folder = cache_folder("jax")
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError:
+        return
+    if os.access(folder, os.W_OK):
+        jax.config.update("jax_compilation_cache_dir", str(folder))
+        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.0)

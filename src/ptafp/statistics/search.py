@@ -1,0 +1,93 @@
+"""A search: reduced data and noise draws, ready for any statistic."""
+
+import json
+import logging
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import xarray as xr
+
+from ptafp.common.errors import listing
+from ptafp.common.limits import MAX_DRAWS, check_count
+from ptafp.common.store import FORMAT_VERSION
+from ptafp.common.units import Array
+from ptafp.common.versions import versions
+from ptafp.noise.processes import Process
+from ptafp.reduction.reduced import ReducedArray
+from ptafp.statistics.draws import Draws
+
+if TYPE_CHECKING:
+    from ptafp.statistics.kernel import Kernel
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Search:
+    """What `ptafp.prepare` returns and every statistic takes."""
+
+    array: ReducedArray
+    draws: Draws
+    device: str = "auto"
+
+    @cached_property
+    def kernel(self) -> "Kernel":
+        from ptafp.statistics.kernel import Kernel
+
+        return Kernel(self.array, self.device)
+
+    @property
+    def seed(self) -> int:
+        return int(self.draws.record["seed"])
+
+    @property
+    def degrees_of_freedom(self) -> Array:
+        """(frequencies,)"""
+        return self.array.degrees_of_freedom.sum(axis=0)
+
+    @property
+    def trials(self) -> int:
+        """The number of frequencies at which something is visible."""
+        return int(np.count_nonzero(self.degrees_of_freedom))
+
+    def point_and_draws(self, most: int) -> Array:
+        """The point estimate, followed by at most `most` draws."""
+        check_count("--max-draws", most, 1, MAX_DRAWS)
+        return np.vstack([self.draws.point, self.draws.thinned(most)])
+
+    def dataset(self, kind: str, variables: dict[str, Any], coords: Any = None, **settings: Any) -> xr.Dataset:
+        """A result, labelled with everything needed to repeat it."""
+        array = self.array
+        attrs = {
+            "kind": kind,
+            "format_version": FORMAT_VERSION,
+            "span_s": array.span_s,
+            "trials": self.trials,
+            **self.draws.record,
+            **settings,
+            "settings": json.dumps(asdict(array.model.options) | {"noise": array.model.sources}),
+            "inputs": json.dumps(array.inputs),
+            "versions": json.dumps(versions()),
+        }
+        labels = {"frequency_hz": array.frequency_hz, "pulsar": array.names} | (coords or {})
+        return xr.Dataset(variables, labels, attrs)
+
+
+def warn_above_model(processes: Sequence[tuple[str, Sequence[Process]]], frequency_hz: Array) -> None:
+    """Red noise that the model stops short of raises Fp there."""
+    tops = {
+        name: max(p.frequency_hz[-1] for p in group if p.index == 0)
+        for name, group in processes
+        if any(p.index == 0 for p in group)
+    }
+    if short := [name for name, top in tops.items() if frequency_hz.max() > top * (1 + 1e-6)]:
+        log.warning(
+            "The scan reaches %.4g nHz, above the highest modelled red-noise frequency (%.4g nHz) of %s. "
+            "Unmodelled red noise raises 2Fp there; more components would cover it.",
+            frequency_hz.max() * 1e9,
+            min(tops[name] for name in short) * 1e9,
+            listing(short, 3),
+        )
