@@ -40,18 +40,19 @@ def run_blocks(route: Route, folder: Path, seed: int, blocks: int, temperature: 
         log.info("Resuming from %d samples in %s", done * route.block, folder)
     settings = {"ladder": [temperature], "isave": steps, "thin": route.thin, **route.schedule}
 
-    def advance(start: Array, block: int, end: int, iteration: int) -> None:
-        route.reseed(seed, block)
+    def advance(samples: Array, end: int) -> None:
+        """Go on from the last of these samples to the end of a block."""
+        block = len(samples) // route.block
+        route.prepare(seed, block, samples)
         sampler.stream, sampler.Niter = stream(seed, "ptmcmc", block), end * steps
         with chatter:
-            sampler.sample(start, end * steps, maxIter=max(blocks, done) * steps, i0=iteration, **settings)
+            sampler.sample(samples[-1].copy(), end * steps, maxIter=blocks * steps, i0=block * steps, **settings)
 
-    advance(first, 0, max(done, 1), 0)  # on a resumed run this only replays the stored rows
+    advance(first[None], max(done, 1))  # on a resumed run this only replays the stored rows
     sampler.resume = False
     for block in range(1, blocks + 1):
         if block > max(done, 1):
-            last = (block - 1) * route.block
-            advance(sampler._chain[last].copy(), block - 1, block, last * route.thin)
+            advance(sampler._chain[: (block - 1) * route.block + 1], block)
         yield sampler._chain[: block * route.block + 1]
 
 

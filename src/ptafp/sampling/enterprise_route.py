@@ -130,5 +130,5 @@ class EnterpriseRoute:
         usable = (given > low) & (given < high)
         return stock_sampler(pta, folder), np.where(usable, given, stream(seed, "start").uniform(low, high))
 
-    def reseed(self, seed: int, block: int) -> None:
+    def prepare(self, seed: int, block: int, samples: Array) -> None:
         seed_global_state(seed, "jumps", block)

@@ -1,4 +1,4 @@
-"""The two jumps, and the warm-up that fits their proposals."""
+"""The two jumps: a sweep over the pulsars, and a jump of the common parameters."""
 
 import numpy as np
 
@@ -7,9 +7,7 @@ from ptafp.sampling.grid import grid_proposal
 from ptafp.sampling.posterior import Posterior
 from ptafp.sampling.proposals import Mixture, Proposal, RandomWalk, Student, Uniform
 
-_BLIND_CYCLES = 50
-_FITTING_ROUNDS, _CYCLES_A_ROUND = 4, 30
-_WALK_SHARE = 0.05  # random-walk steps keep the chain moving wherever a fitted proposal is poor
+_BLIND_SHARE = 0.04  # random-walk and prior steps keep the chain moving wherever a fitted proposal is poor
 
 
 class Jumps:
@@ -17,15 +15,12 @@ class Jumps:
 
     def __init__(self, posterior: Posterior, rng: np.random.Generator) -> None:
         self.posterior, self.rng = posterior, rng
-        self._layers = [self._blind(layer.columns[0], 0.4) for layer in posterior.layers]
-        self._common = self._blind(posterior.common, 0.1)
+        self._layers = [self._blind(layer.columns[0]) for layer in posterior.layers]
+        self._common = self._blind(posterior.common)
 
-    def _walk(self, columns: Array) -> RandomWalk:
-        return RandomWalk((self.posterior.high - self.posterior.low)[columns])
-
-    def _blind(self, columns: Array, prior_share: float) -> Proposal:
-        prior = Uniform(self.posterior.low[columns], self.posterior.high[columns])
-        return Mixture(self._walk(columns), prior, prior_share)
+    def _blind(self, columns: Array) -> Proposal:
+        low, high = self.posterior.low[columns], self.posterior.high[columns]
+        return Mixture(RandomWalk(high - low), Uniform(low, high), 0.25)
 
     def sweep(self, x: Array, beta: float) -> tuple[Array, float]:
         """Give each pulsar's (log10 A, γ) its own Metropolis-Hastings step.
@@ -62,7 +57,8 @@ class Jumps:
             return self.common(x)
         return self.sweep(x, beta)
 
-    def _cycles(self, x: Array, beta: float, count: int) -> Array:
+    def cycles(self, x: Array, beta: float, count: int) -> Array:
+        """Both jumps in turn, outside PTMCMCSampler: (count, parameters)."""
         posterior, history = self.posterior, []
         for _ in range(count):
             x = self.sweep(x, beta)[0]
@@ -75,30 +71,11 @@ class Jumps:
             history.append(x)
         return np.array(history)
 
-    def _fit_layers(self, history: Array, beta: float) -> None:
-        reference = history[-1].copy()
-        reference[self.posterior.common] = np.median(history[:, self.posterior.common], axis=0)
+    def fit_sweep(self, reference: Array, beta: float) -> None:
         self._layers = [
-            Mixture(grid_proposal(self.posterior, layer, reference, beta), self._walk(layer.columns[0]), _WALK_SHARE)
+            Mixture(grid_proposal(self.posterior, layer, reference, beta), self._blind(layer.columns[0]), _BLIND_SHARE)
             for layer in self.posterior.layers
         ]
 
-    def _fit_common(self, history: Array, inflation: float, walk_share: float) -> None:
-        if (columns := self.posterior.common).size:
-            walk = self._walk(columns)
-            self._common = Mixture(Student(history[:, columns], walk.width, inflation), walk, walk_share)
-
-    def warm_up(self, beta: float) -> Array:
-        """Find the posterior from the middle of the prior, fit the proposals, freeze them, and return a start."""
-        posterior = self.posterior
-        history = self._cycles((posterior.low + posterior.high) / 2, beta, _BLIND_CYCLES)
-        if posterior.common.size or len(posterior.layers) > 1:
-            # The grids depend on the other parameters, which settle only once the sweep is efficient.
-            self._fit_layers(history[-10:], beta)
-            for _ in range(_FITTING_ROUNDS):
-                self._fit_common(history[-len(history) // 2 :], inflation=1.3, walk_share=0.4)
-                history = np.vstack([history, self._cycles(history[-1], beta, _CYCLES_A_ROUND)])
-        settled = history[-len(history) // 2 :]
-        self._fit_layers(settled, beta)
-        self._fit_common(settled, inflation=1.15, walk_share=_WALK_SHARE)
-        return self._cycles(history[-1], beta, 20)[-1]
+    def fit_common(self, mean: Array, covariance: Array) -> None:
+        self._common = Mixture(Student(mean, covariance), self._blind(self.posterior.common), _BLIND_SHARE)

@@ -7,17 +7,17 @@ from scipy.linalg.lapack import dpotrf
 from ptafp.common.units import Array
 from ptafp.reduction.reduced import ReducedArray, ReducedPulsar
 
-_LOW_RANK = 0.56  # below this share of full rank, forming K costs less than factoring G + Φ⁻¹
+_LOW_RANK = 0.5  # below this share of full rank, forming K costs less than factoring G + Φ⁻¹
 _LOUD = 1e7  # G rounds at 1e-16 of its size, which ΦG magnifies: above this, only K is accurate
 
 
 class _Bordered:
     """A symmetric matrix with a vector for its last row. One Cholesky call gives its determinant and solve."""
 
-    def __init__(self, matrix: Array, vector: Array, corner: float) -> None:
+    def __init__(self, matrix: Array, vector: Array, corner: float, scratch: Array) -> None:
         self.template = np.asfortranarray(np.block([[matrix, vector[:, None]], [vector, corner]]))
-        self.work = self.template.copy(order="F")
-        self.diagonal = self.work.reshape(-1, order="F")[:: len(self.work) + 1]
+        flat = scratch[: self.template.size]
+        self.work, self.diagonal = flat.reshape(self.template.shape, order="F"), flat[:: len(vector) + 2]
 
 
 class _Pulsar:
@@ -26,16 +26,16 @@ class _Pulsar:
     K = I + R Φ Rᵀ has the size of R's rank. G + Φ⁻¹, with G = RᵀR, is larger, but costs nothing to form.
     """
 
-    def __init__(self, pulsar: ReducedPulsar) -> None:
+    def __init__(self, pulsar: ReducedPulsar, scratch: Array) -> None:
         basis, residual = pulsar.basis, pulsar.residual
         self.rank, self.columns = basis.shape
         self.corner = float(residual @ residual) + 1  # the 1 keeps the last pivot positive
         gram = basis.T @ basis
         self.gram_diagonal = np.diag(gram)
-        self.gram = _Bordered(gram, basis.T @ residual, self.corner)
-        self.covariance = _Bordered(np.eye(self.rank), residual, self.corner)
+        self.gram = _Bordered(gram, basis.T @ residual, self.corner, scratch[0])
+        self.covariance = _Bordered(np.eye(self.rank), residual, self.corner, scratch[0])
         self.basis = np.asfortranarray(np.vstack([basis, np.zeros(self.columns)]))
-        self.scaled = np.empty_like(self.basis)
+        self.scaled = scratch[1, : self.basis.size].reshape(self.basis.shape, order="F")
 
     def factor_gram(self, precisions: Array) -> Array | None:
         bordered = self.gram
@@ -56,8 +56,9 @@ class Likelihood:
 
     def __init__(self, array: ReducedArray) -> None:
         self._spectra = array.spectra
-        self._pulsars = [_Pulsar(pulsar) for pulsar in array.pulsars]
-        width = max(pulsar.columns for pulsar in self._pulsars)
+        width = 2 * max(array.spectra.modes)
+        scratch = np.empty((2, (width + 1) ** 2))  # shared by all pulsars, so that it stays in the CPU's cache
+        self._pulsars = [_Pulsar(pulsar, scratch) for pulsar in array.pulsars]
         self._gram_diagonal = np.array([np.pad(p.gram_diagonal, (0, width - p.columns)) for p in self._pulsars])
         self._padding = np.arange(width) >= np.array([[pulsar.columns] for pulsar in self._pulsars])
         self._high_rank = np.array([p.rank > _LOW_RANK * p.columns for p in self._pulsars])

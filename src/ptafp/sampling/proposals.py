@@ -51,14 +51,12 @@ class Mixture:
 
 
 class Student:
-    """A heavy-tailed independence proposal, fitted to samples (rows, d)."""
+    """A heavy-tailed independence proposal, with a mean (d,) and a scale matrix (d, d)."""
 
     _DEGREES = 5
 
-    def __init__(self, samples: Array, width: Array, inflation: float) -> None:
-        self._mean = samples.mean(axis=0)
-        floor = np.diag((1e-3 * width) ** 2)  # keeps the fit to a stuck chain from collapsing
-        self._factor = inflation * np.linalg.cholesky(np.atleast_2d(np.cov(samples.T)) + floor)
+    def __init__(self, mean: Array, scale: Array) -> None:
+        self._mean, self._factor = mean, np.linalg.cholesky(scale)
         self._inverse = np.linalg.inv(self._factor)
 
     def _log_density(self, points: Array) -> Array:
@@ -72,25 +70,34 @@ class Student:
 
 
 class Cells:
-    """An independence proposal that is constant on each cell of a grid, with weights (n, rows, columns)."""
+    """An independence proposal that is constant on each cell of a grid, mixed with the prior.
 
-    def __init__(self, weights: Array, low: Array, high: Array) -> None:
-        self._shape = np.array(weights.shape[1:])
+    The weights are (n, rows, columns), and each block's grid covers its own box, `low` to `high` (n, 2).
+    """
+
+    _PRIOR_SHARE = 0.04
+
+    def __init__(self, weights: Array, low: Array, high: Array, prior: Uniform) -> None:
+        self._shape, self._prior = np.array(weights.shape[1:]), prior
         self._low, self._step = low, (high - low) / self._shape
         self._blocks = np.arange(len(weights))
         flat = weights.reshape(len(weights), -1)
         flat = flat / flat.sum(axis=1, keepdims=True)
-        self._log_weights = np.log(flat)
+        self._density = (1 - self._PRIOR_SHARE) * flat / self._step.prod(axis=1, keepdims=True)
+        self._floor = self._PRIOR_SHARE / np.prod(prior.high - prior.low)
         self._cumulative = np.cumsum(flat)  # block i fills the range from i to i + 1
 
-    def _cell(self, points: Array) -> Array:
-        row, column = np.clip(((points - self._low) / self._step).astype(int), 0, self._shape - 1).T
-        return row * self._shape[1] + column
+    def _log_density(self, points: Array) -> Array:
+        place = np.floor((points - self._low) / self._step).astype(int)
+        inside = ((place >= 0) & (place < self._shape)).all(axis=1)
+        cell = (place[:, 0] * self._shape[1] + place[:, 1]) * inside
+        return np.log(inside * self._density[self._blocks, cell] + self._floor)
 
     def __call__(self, current: Array, rng: np.random.Generator) -> tuple[Array, Array]:
-        blocks, cells = self._blocks, self._log_weights.shape[1]
+        blocks, cells = self._blocks, self._density.shape[1]
         cell = np.searchsorted(self._cumulative, blocks + rng.random(len(blocks))) - blocks * cells
-        cell = np.clip(cell, 0, cells - 1)
-        corner = np.column_stack(np.divmod(cell, self._shape[1]))
+        corner = np.column_stack(np.divmod(np.clip(cell, 0, cells - 1), self._shape[1]))
         proposed = self._low + (corner + rng.random(current.shape)) * self._step
-        return proposed, self._log_weights[blocks, self._cell(current)] - self._log_weights[blocks, cell]
+        from_prior = rng.random(len(blocks)) < self._PRIOR_SHARE
+        proposed[from_prior] = self._prior(current, rng)[0][from_prior]
+        return proposed, self._log_density(current) - self._log_density(proposed)

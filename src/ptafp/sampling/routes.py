@@ -10,6 +10,7 @@ from ptafp.common.seeds import stream
 from ptafp.common.store import fingerprint
 from ptafp.common.units import Array
 from ptafp.reduction.reduced import ReducedArray
+from ptafp.sampling import tuning
 from ptafp.sampling.jumps import Jumps
 from ptafp.sampling.posterior import Posterior
 
@@ -26,8 +27,8 @@ class Route(Protocol):
     def start(self, folder: Path, seed: int, beta: float) -> tuple[Any, Array]:
         """A PTSampler that resumes what is in the folder, and a first point over `model.free`."""
 
-    def reseed(self, seed: int, block: int) -> None:
-        """Make the next block's random numbers depend on its number alone."""
+    def prepare(self, seed: int, block: int, samples: Array) -> None:
+        """Set up the next block from its number and the samples so far alone, so that a run can resume."""
 
 
 @dataclass
@@ -54,7 +55,8 @@ class ReducedRoute:
 
         posterior = Posterior(self.array, self.bounds)
         self._jumps = Jumps(posterior, stream(seed, "warm-up"))
-        first = self._jumps.warm_up(beta)
+        self._beta, self._fitted = beta, 0
+        first = tuning.warm_up(self._jumps, beta)
         sampler = Sampler(
             len(first),
             posterior.log_likelihood,
@@ -68,6 +70,12 @@ class ReducedRoute:
         sampler.addProposalToCycle(self._jumps.sweep_or_common, 1)
         return sampler, first
 
-    def reseed(self, seed: int, block: int) -> None:
+    def prepare(self, seed: int, block: int, samples: Array) -> None:
+        # Refitting each time the chain has doubled heals a poor warm-up, and is too rare to bias the chain.
+        if block and (fitted := 1 << (block.bit_length() - 1)) != self._fitted:
+            self._fitted, history = fitted, samples[: fitted * self.block]
+            tuning.refit_common(self._jumps, history)
+            if fitted >= 4:
+                tuning.refit_sweep(self._jumps, history, self._beta)
         self._jumps.rng = stream(seed, "jumps", block)
         self._jumps.posterior.forget()

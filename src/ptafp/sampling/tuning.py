@@ -1,0 +1,75 @@
+"""Fit the jumps' proposals: first from nothing, and later from the chain."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import optimize
+
+from ptafp.common.units import Array
+from ptafp.sampling.jumps import Jumps
+
+_CLIMBS, _SWEEPS_A_CLIMB = 3, 4
+_TRIAL_CYCLES = 40
+
+
+def _covariance_at(cost: Callable[[Array], float], peak: Array, width: Array) -> Array:
+    """The inverse curvature of −ln L at its peak, and no wider than the prior where it is flat."""
+    steps = np.diag(0.004 * width)
+    curvature = np.array(
+        [[cost(peak + a + b) - cost(peak + a - b) - cost(peak - a + b) + cost(peak - a - b) for a in steps] for b in steps]
+    ) / (4 * np.outer(steps.diagonal(), steps.diagonal()))
+    values, vectors = np.linalg.eigh(np.nan_to_num(curvature, posinf=0, neginf=0))
+    return np.linalg.inv((vectors * np.maximum(values, 0)) @ vectors.T + np.diag(12 / width**2))
+
+
+def _climb(jumps: Jumps, x: Array, beta: float) -> tuple[Array, Array]:
+    """Alternate sweeps with the best common parameters. A random walk would crawl along their ridge."""
+    posterior, columns = jumps.posterior, jumps.posterior.common
+    low, high = posterior.low[columns], posterior.high[columns]
+
+    def cost(common: Array) -> float:
+        point = x.copy()
+        point[columns] = common
+        return min(-beta * float(posterior.evaluate(point).sum()), 1e100)
+
+    for climb in range(_CLIMBS):
+        for _ in range(_SWEEPS_A_CLIMB):
+            x = jumps.sweep(x, beta)[0]
+        inward = np.where(x[columns] < (low + high) / 2, 1, -1) * (high - low) * (0.03 if climb else 0.1)
+        settings = {"initial_simplex": [x[columns], *(x[columns] + np.diag(inward))], "xatol": 0.1, "fatol": 0.3}
+        bounds = optimize.Bounds(low, high)
+        x[columns] = optimize.minimize(cost, x[columns], method="Nelder-Mead", bounds=bounds, options=settings).x
+    return x, _covariance_at(cost, x[columns], high - low)
+
+
+def warm_up(jumps: Jumps, beta: float) -> Array:
+    """Find the posterior from the middle of the prior, fit both proposals, and return a starting point."""
+    posterior = jumps.posterior
+    x = (posterior.low + posterior.high) / 2
+    jumps.fit_sweep(x, beta)
+    if posterior.common.size:
+        x, covariance = _climb(jumps, x, beta)
+        # The posterior is wider than this, its shape at fixed pulsar noise.
+        jumps.fit_common(x[posterior.common], 3 * covariance)
+    if posterior.common.size or len(posterior.layers) > 1:
+        # Each grid depends on the other parameters, which have now moved.
+        history = jumps.cycles(x, beta, _TRIAL_CYCLES)[_TRIAL_CYCLES // 4 :]
+        x = history[-1]
+        refit_sweep(jumps, history, beta)
+        if posterior.common.size:
+            common = history[:, posterior.common]
+            jumps.fit_common(common.mean(axis=0), covariance + np.cov(common.T))
+    return jumps.cycles(x, beta, _TRIAL_CYCLES // 2)[-1]
+
+
+def refit_common(jumps: Jumps, history: Array) -> None:
+    if (columns := jumps.posterior.common).size:
+        width = (jumps.posterior.high - jumps.posterior.low)[columns]
+        floor = np.diag((1e-3 * width) ** 2)  # keeps the fit to a stuck chain from collapsing
+        jumps.fit_common(history[:, columns].mean(axis=0), np.cov(history[:, columns].T) + floor)
+
+
+def refit_sweep(jumps: Jumps, history: Array, beta: float) -> None:
+    reference = history[-1].copy()
+    reference[jumps.posterior.common] = np.median(history[:, jumps.posterior.common], axis=0)
+    jumps.fit_sweep(reference, beta)
