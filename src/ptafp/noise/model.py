@@ -47,7 +47,7 @@ class NoiseModel:
     red: RedModel
     white: Mapping[str, WhiteNoise]
     dips: Mapping[str, tuple[Dip, ...]]
-    used: Mapping[str, list[Entry]]  # by pulsar, the values that the model took
+    used: Mapping[str, list[Entry]]  # the values that the model took, by pulsar and under COMMON
     problems: Mapping[str, list[str]]  # by pulsar, and under COMMON
 
     def checked(self) -> "NoiseModel":
@@ -108,7 +108,7 @@ def build_model(pulsars: Sequence[Pulsar], noise: Sequence[NoiseInput], options:
     red = RedModel(options, processes, given, tuple(sorted(fixed)), tuple(name for name, _ in dictionaries))
     used = {
         name: list(dict.fromkeys(entry for slot, entry in sheet.entries.items() if slot in sheet.taken))
-        for name, sheet in sheets.pulsars.items()
+        for name, sheet in (sheets.pulsars | {COMMON: sheets.common}).items()
     }
     return NoiseModel(red, white, transients, used, problems)
 

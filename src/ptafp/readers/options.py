@@ -11,11 +11,11 @@ class ReadOptions:
 
     pulsars: tuple[str, ...] = ()
     exclude: tuple[str, ...] = ()
-    toas: str | None = None  # "tim" or "table", where a par file has both
+    toas: str | None = None  # "tim" or "table" where a par file has both, or "none" to read neither
     ephemeris: str | None = None
     clock_dir: str | None = None
     allow_pickle: bool = False
 
     def __post_init__(self) -> None:
-        if self.toas not in (None, "tim", "table"):
-            raise InputError(f"--toas must be tim or table, not '{self.toas}'.")
+        if self.toas not in (None, "tim", "table", "none"):
+            raise InputError(f"--toas must be tim, table or none, not '{self.toas}'.")

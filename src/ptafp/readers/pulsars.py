@@ -54,7 +54,10 @@ def read_pulsars(
     # A par file beside a pulsar of another format gives it an orbital period and par-file noise values.
     lone = {name_key(name): s.path for s, name in names.items() if s.format == "par" and wanted(name)}
     have = {name_key(names[source]) for source in chosen} | {name_key(pulsar.name) for pulsar in pulsars}
-    if bare := [path for key, path in lone.items() if key not in have]:
+    bare = [path for key, path in lone.items() if key not in have]
+    if bare and options.toas == "none":
+        log.warning("%s: left out, having only a par file", listing((read_par(path).name for path in bare), 10))
+    elif bare:
         raise InputError(
             f"{listing(bare, 3)}: a par file without its {options.toas or 'tim'} file. Give TOAs whose file "
             "name begins like the par file's, or leave the pulsar out with --exclude."

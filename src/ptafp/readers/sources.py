@@ -21,7 +21,7 @@ _SUFFIXES = {".par", *_TOA_FORMATS, *FORMATS}
 class Source:
     """Where one pulsar is stored. A pickle can hold several."""
 
-    format: str  # a value of FORMATS, "tim" or "table"; "par" for a par file that has no TOAs
+    format: str  # a value of FORMATS, "tim" or "table"; "par" or "orphan" for half of a pair
     path: Path
     par: Path | None = None
 
@@ -54,7 +54,7 @@ def find_sources(paths: Sequence[PathLike], options: ReadOptions) -> list[Source
     files = pulsar_files(paths)
     named = {Path(path) for path in paths}
     pars = [file for file in files if _suffix(file) == ".par"]
-    toa_files = [file for file in files if _suffix(file) in _TOA_FORMATS]
+    toa_files = [file for file in files if _suffix(file) in _TOA_FORMATS and options.toas != "none"]
     sources = [Source(FORMATS[_suffix(file)], file) for file in files if _suffix(file) in FORMATS]
     if len(pars) == len(toa_files) == 1 and named >= {*pars, *toa_files}:
         return [*sources, Source(_TOA_FORMATS[_suffix(toa_files[0])], toa_files[0], pars[0])]

@@ -23,6 +23,11 @@ _BATCH_BYTES = 32e6
 _MOST_DRAWS = 128
 
 
+def _pair_terms(first: Any, second: Any, residual: Any) -> tuple[Any, ...]:
+    """What sums to Q₁₁, Q₁₂, Q₂₂, P₁ and P₂."""
+    return first * first, first * second, second * second, first * residual, second * residual
+
+
 def _one_draw(variances: jax.Array, basis: jax.Array, targets: jax.Array) -> jax.Array:
     """(2 × modes,), (k, 2 × modes), (k, 2 × frequencies + 1) -> the five products, (5, frequencies)."""
     covariance = (basis * variances) @ basis.T + jnp.eye(len(basis))
@@ -30,9 +35,9 @@ def _one_draw(variances: jax.Array, basis: jax.Array, targets: jax.Array) -> jax
     factor = lax.linalg.cholesky(covariance.T, symmetrize_input=False)
     solved = lax.linalg.triangular_solve(factor, targets.T, left_side=False, lower=True, transpose_a=True).T
     count = targets.shape[1] // 2
-    first, second, residual = solved[:, :count], solved[:, count:-1], solved[:, -1:]
-    pairs = ((first, first), (first, second), (second, second), (first, residual), (second, residual))
-    return jnp.stack([(a * b).sum(axis=0) for a, b in pairs])
+    terms = _pair_terms(solved[:, :count], solved[:, count:-1], solved[:, -1:])
+    # One reduction over all five makes a single pass through memory.
+    return jnp.stack(lax.reduce(terms, (0.0,) * 5, lambda a, b: tuple(map(jnp.add, a, b)), (0,)))
 
 
 @partial(jax.jit, static_argnames="together")
@@ -51,7 +56,7 @@ def _batch(variances: jax.Array, count: int, basis: jax.Array, targets: jax.Arra
 
 def _padded_size(size: int) -> int:
     """A few sizes serve all pulsars, because each one is compiled."""
-    step = 16 if size <= 96 else 8 if size <= 104 else 64
+    step = 8 if size <= 104 else 64
     return -(-size // step) * step
 
 
@@ -87,12 +92,10 @@ class Kernel:
         rank, columns = pulsar.basis.shape
         padding = ((0, min(_padded_size(rank), columns) - rank), (0, 0))
         first, second = np.split(pulsar.templates_outside, 2, axis=1)
-        residual = pulsar.residual_outside[:, None]
-        pairs = ((first, first), (first, second), (second, second), (first, residual), (second, residual))
         return _Operands(
             self._put(np.pad(pulsar.basis, padding)),
             self._put(np.pad(np.column_stack([pulsar.templates, pulsar.residual]), padding)),
-            np.array([(a * b).sum(axis=0) for a, b in pairs]),
+            np.sum(_pair_terms(first, second, pulsar.residual_outside[:, None]), axis=1),
         )
 
     def _pulsar_products(self, index: int, values: Array) -> Array:

@@ -1,0 +1,34 @@
+"""Search pulsar timing array data for continuous gravitational waves. See README.md."""
+
+from snakemake.utils import min_version
+
+min_version("9.0")
+
+
+include: "workflow/rules/common.smk"
+include: "workflow/rules/simulate.smk"
+include: "workflow/rules/data.smk"
+include: "workflow/rules/sample.smk"
+include: "workflow/rules/scan.smk"
+include: "workflow/rules/summarise.smk"
+include: "workflow/rules/present.smk"
+
+
+rule all:
+    default_target: True
+    input:
+        default_reports(),
+
+
+# One target for each data set, such as nanograv12, and for each figure, such as red_violins.
+for target, files in named_targets().items():
+
+    rule:
+        name:
+            target
+        input:
+            files,
+
+
+onsuccess:
+    print(closing_words())

@@ -1,0 +1,21 @@
+# The simulation study of Sardesai, Freedman, Vigeland & Witt (arXiv:2511.01919), at its full size.
+# config.yaml defines the scenarios and analyses named here.
+
+study: paper
+
+include:
+  - white  # white noise, 150 frequencies
+  - red  # intrinsic red noise, modelled with 50 components and scanned at 150 frequencies
+  - common_unmodelled  # common noise, three ways
+  - common_marginalised
+  - common_fixed
+  - background  # a Hellings-Downs background, analysed as common noise
+  - source_8nhz  # binaries at S/N 5.36 and 9.1
+  - source_16nhz
+
+simulation:
+  realisations: 50
+  batch_size: 10
+
+scenarios:
+  white: {realisations: 10}

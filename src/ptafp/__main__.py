@@ -1,0 +1,3 @@
+from ptafp.cli.main import main
+
+main()

@@ -1,0 +1,30 @@
+"""Messages and progress bars. They go to standard error, and never read the user's text as markup."""
+
+import logging
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
+
+console = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
+
+
+class _Handler(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        is_warning = record.levelno >= logging.WARNING
+        console.print("Warning: " * is_warning + record.getMessage(), style="yellow" if is_warning else None)
+
+
+def show_messages() -> None:
+    log = logging.getLogger("ptafp")
+    log.setLevel(logging.INFO)
+    log.handlers = [_Handler()]
+
+
+@contextmanager
+def progress_bar(title: str) -> Iterator[Callable[[int, int], None]]:
+    """Yields a function of (done, total). The bar appears at its first call."""
+    with Progress(title, BarColumn(), MofNCompleteColumn(), TimeRemainingColumn(), console=console) as bar:
+        task = bar.add_task(title, visible=False)
+        yield lambda done, total: bar.update(task, completed=done, total=total, visible=True)

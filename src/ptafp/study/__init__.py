@@ -1,0 +1,1 @@
+"""Studies: the configuration, and the function that each workflow rule calls."""

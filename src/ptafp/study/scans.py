@@ -1,0 +1,155 @@
+"""The jobs that scan a batch of realisations, with and without correlations."""
+
+import logging
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ptafp.common.errors import InputError
+from ptafp.common.files import read_json, write_json
+from ptafp.common.pulsar import array_interval
+from ptafp.common.seeds import derived_seed, stream
+from ptafp.common.sky import hellings_downs
+from ptafp.common.store import fingerprint
+from ptafp.common.units import Array
+from ptafp.noise.model import build_model
+from ptafp.readers.chains import DIAGNOSTICS
+from ptafp.readers.frequencies import frequency_grid
+from ptafp.reduction.reduced import ReducedArray
+from ptafp.reduction.reducer import reduce_realisations
+from ptafp.simulation.scenario import source_residuals
+from ptafp.statistics import detection, fp
+from ptafp.statistics.correlated import correlated_components, joint_products
+from ptafp.statistics.draws import choose_draws
+from ptafp.statistics.optimal import optimal_snr
+from ptafp.statistics.results import open_result, write_dataset
+from ptafp.statistics.search import Search
+from ptafp.study.config import array_rows, model_of, scenario_of
+from ptafp.study.plan import indices
+from ptafp.study.posteriors import held_common, load_chain
+from ptafp.study.realisations import load_pulsars, load_realisation, member, require
+from ptafp.study.schema import Settings
+
+log = logging.getLogger(__name__)
+
+
+@dataclass
+class _Batch:
+    """A batch's data, reduced under the analysis's noise model and under the injected one."""
+
+    array: str
+    simulated: str
+    simulation: Settings
+    scenario: Settings
+    analysis: Settings
+    batch: str
+    sampled: str | None = None
+    donor: str | None = None
+
+    def __post_init__(self) -> None:
+        self.pulsars, self.rows = load_pulsars(self.array), array_rows(self.simulation)
+        self.realisations = {index: load_realisation(self.simulated, index) for index in indices(self.batch)}
+        self.frequency_hz = frequency_grid(self.analysis["frequencies"], array_interval(self.pulsars)[1])
+
+    @cached_property
+    def modelled(self) -> dict[int, ReducedArray]:
+        model = build_model(self.pulsars, [], replace(model_of(self.analysis), fixed=()))
+        residuals = [each.residuals_s for each in self.realisations.values()]
+        arrays = reduce_realisations(self.pulsars, model, self.frequency_hz, residuals)
+        return dict(zip(self.realisations, arrays, strict=True))
+
+    @cached_property
+    def known(self) -> dict[int | str, ReducedArray]:
+        """By realisation, and under "source" the source alone if there is one."""
+        injected = scenario_of(self.scenario)
+        residuals: dict[int | str, list[Array]] = {}
+        residuals |= {index: list(each.residuals_s) for index, each in self.realisations.items()}
+        if injected.source:
+            distance_mpc = next(iter(self.realisations.values())).truth["source"]["distance_mpc"]
+            residuals["source"] = source_residuals(injected.source, self.rows, self.pulsars, distance_mpc)
+        model = injected.noise_model(self.rows, self.pulsars)
+        arrays = reduce_realisations(self.pulsars, model, self.frequency_hz, list(residuals.values()))
+        return dict(zip(residuals, arrays, strict=True))
+
+    def search(self, index: int, draws: int, device: str) -> Search:
+        model = build_model(self.pulsars, [held_common(self.donor, index)], model_of(self.analysis))
+        array = replace(self.modelled[index], model=model.checked().red)
+        chain = load_chain(self.sampled, index) if self.sampled else None
+        seed = derived_seed(self.realisations[index].truth["seed"], "draws")
+        return Search(array, choose_draws(array, chain, draws if chain else None, seed), device)
+
+    def known_search(self, index: int | str, device: str) -> Search:
+        return Search(self.known[index], choose_draws(self.known[index], None, None, 0), device)
+
+    def update(self, manifest: str, name: str, settings: object, compute: Callable[[int], xr.Dataset]) -> None:
+        """Compute each realisation's result, unless the stored one came from the same data and settings."""
+        for index, realisation in self.realisations.items():
+            chains = [member(source, index) / "chain" / DIAGNOSTICS for source in (self.sampled, self.donor) if source]
+            sampled = [read_json(require(path, "sample"))["fingerprint"] for path in chains]
+            key = fingerprint(realisation.fingerprint, sampled, self.analysis, settings)
+            if not _is_current(path := member(manifest, index) / name, key):
+                write_dataset(path, compute(index).assign_attrs(fingerprint=key, **realisation.truth["source"]))
+                log.info("Scanned %s", path)
+        write_json(manifest, list(self.realisations))
+
+
+def _is_current(path: Path, key: str) -> bool:
+    try:
+        return bool(open_result(path).attrs["fingerprint"] == key)
+    except InputError:
+        return False
+
+
+def _at_point(search: Search) -> Array:
+    return next(search.kernel.batches(search.draws.point[None])).shares()[0].sum(axis=0)
+
+
+def scan(draws: int, device: str, manifest: str, **inputs: Any) -> None:
+    """MLFP, NMFP, and Fp under the injected noise. `inputs` are the fields of _Batch."""
+    batch = _Batch(**inputs)
+
+    def compute(index: int) -> xr.Dataset:
+        result = fp.scan(batch.search(index, draws, device))
+        result["two_fp_known"] = "frequency_hz", _at_point(batch.known_search(index, device))
+        if "source" in batch.known:
+            result["noncentrality"] = "frequency_hz", _at_point(batch.known_search("source", device))
+        return result
+
+    batch.update(manifest, "scan.nc", (draws, device), compute)
+
+
+def correlate(correlations: Settings, manifest: str, **inputs: Any) -> None:
+    """The optimal statistic, correlated Fp and the detection rates. `inputs` are the fields of _Batch."""
+    batch = _Batch(**inputs)
+
+    def compute(index: int) -> xr.Dataset:
+        search = batch.search(index, correlations["draws"], "cpu")
+        array, values = search.array, search.point_and_draws(correlations["draws"])
+        components, overlap = correlated_components(array, correlations["components"]), hellings_downs(array.positions)
+        point = joint_products(array, values[0], components, overlap)
+        drawn = [joint_products(array, row, components, overlap).two_fp() for row in values[1:]]
+        snr = [optimal_snr(array, row) for row in values]
+        at = int(np.abs(array.frequency_hz - correlations["frequency_hz"]).argmin())
+        rng = stream(search.seed, "detection")
+        rates = detection.detection_rates(array, values[0], point, at, correlations["false_alarm"], rng)
+        variables = fp.fp_variables(search, point.two_fp(), np.array(drawn)) | {
+            "ordinary_two_fp_ml": ("frequency_hz", _at_point(search)),
+            "optimal_snr_ml": snr[0],
+            "optimal_snr_mean": np.mean(snr[1:]),
+            "detection_rate": (("curve", "strain"), rates),
+        }
+        return search.dataset(
+            "correlations",
+            variables,
+            {"curve": list(detection.CURVES), "strain": detection.STRAINS},
+            correlated_components=components,
+            detection_frequency_hz=array.frequency_hz[at],
+            false_alarm=correlations["false_alarm"],
+        )
+
+    batch.update(manifest, "correlations.nc", correlations, compute)

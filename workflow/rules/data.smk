@@ -1,0 +1,67 @@
+"""Real data: download, read and reduce."""
+
+
+rule download:
+    """Fetch a release. Compute nodes are often offline, so this runs on the submit host."""
+    input:
+        manifest=setting("manifest"),
+    output:
+        marker=SETTINGS["download"]["folder"] + "/{dataset}/COMPLETE",
+    log:
+        "results/{dataset}/logs/download.log",
+    localrule: True
+    conda:
+        BASE_ENV
+    threads: 1
+    resources:
+        mem_mb=memory(500),
+        runtime=minutes(60),
+    params:
+        server=SETTINGS["download"]["server"],
+    script:
+        "../scripts/job.py"
+
+
+rule read:
+    """Read the pulsars, in parallel and through the cache."""
+    input:
+        data_files,
+    output:
+        pulsars="results/{dataset}/pulsars.npz",
+    log:
+        "results/{dataset}/logs/read.log",
+    conda:
+        BASE_ENV
+    threads: 4
+    resources:
+        mem_mb=lambda wildcards, attempt, threads: 1000 * (1 + threads) * 2 ** (attempt - 1),
+        runtime=minutes(45),
+    params:
+        data=setting("data"),
+        options=setting("read"),
+    script:
+        "../scripts/job.py"
+
+
+rule reduce:
+    """The last step that sees a TOA."""
+    input:
+        noise_files,
+        unpack(frequency_file),
+        pulsars="results/{dataset}/pulsars.npz",
+    output:
+        reduced="results/{dataset}/reduced.npz",
+    log:
+        "results/{dataset}/logs/reduce.log",
+    conda:
+        BASE_ENV
+    threads: 1
+    resources:
+        mem_mb=memory(2000),
+        runtime=minutes(5),
+    params:
+        noise=setting("noise"),
+        model=setting("model"),
+        frequencies=setting("frequencies"),
+    script:
+        "../scripts/job.py"

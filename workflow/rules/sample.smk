@@ -1,0 +1,50 @@
+"""Noise posteriors. Checkpoints are not outputs, so they outlive a failed job."""
+
+
+rule sample:
+    """The chains of a batch of realisations."""
+    input:
+        unpack(batch_data),
+    output:
+        manifest=f"{ROOT}/analyses/{{analysis}}/batches/sample-{{batch}}.json",
+    log:
+        f"{ROOT}/logs/sample/{{analysis}}-{{batch}}.log",
+    conda:
+        BASE_ENV
+    threads: 1
+    resources:
+        mem_mb=memory(800),
+        runtime=sampling_minutes(SETTINGS["sampler"], 5, each=1),
+    params:
+        analysis=model_settings,
+        sampler=SETTINGS["sampler"],
+        name="{analysis}",
+        batch="{batch}",
+    script:
+        "../scripts/job.py"
+
+
+rule sample_dataset:
+    """The chain of a real data set."""
+    input:
+        noise_files,
+        pulsars="results/{dataset}/pulsars.npz",
+    output:
+        "results/{dataset}/chain/pars.txt",
+        "results/{dataset}/chain/diagnostics.json",
+        chain="results/{dataset}/chain/chain_1.txt",
+    log:
+        "results/{dataset}/logs/sample.log",
+    conda:
+        BASE_ENV
+    threads: 1
+    resources:
+        mem_mb=memory(2000),
+        runtime=lambda wildcards, attempt: sampling_minutes(DATASETS[wildcards.dataset]["sampler"], 20)(wildcards, attempt),
+    params:
+        noise=setting("noise"),
+        model=setting("model"),
+        sampler=setting("sampler"),
+        seed=SETTINGS["seed"],
+    script:
+        "../scripts/job.py"
