@@ -25,11 +25,11 @@ if TYPE_CHECKING:
 Noise = NoiseInput | Sequence[NoiseInput]
 
 
-def modelled(pulsars: Sequence[Any], noise: Noise, model: ModelOptions | None) -> tuple[list[Pulsar], NoiseModel]:
+def modelled(pulsars: Sequence[Any], noise: Noise, model: ModelOptions | None, has_chain: bool = True) -> tuple[list[Pulsar], NoiseModel]:
     """Our pulsars or enterprise's, as ours, with their noise model."""
     ours = [pulsar if isinstance(pulsar, Pulsar) else from_enterprise(pulsar) for pulsar in pulsars]
     inputs = [noise] if isinstance(noise, str | PathLike | Mapping) else list(noise)
-    return ours, build_model(ours, inputs, model or ModelOptions())
+    return ours, build_model(ours, inputs, model or ModelOptions(), has_chain)
 
 
 def prepare(
@@ -52,7 +52,7 @@ def prepare(
     from ptafp.statistics.draws import choose_draws
     from ptafp.statistics.search import Search
 
-    ours, noise_model = modelled(pulsars, noise, model)
+    ours, noise_model = modelled(pulsars, noise, model, chain is not None)
     frequency_hz = frequency_grid(frequencies, array_interval(ours)[1])
     samples = chain if chain is None or isinstance(chain, Chain) else read_chain(chain, burn_in)
     array = reduce_array(ours, noise_model, frequency_hz)

@@ -63,5 +63,6 @@ rule reduce:
         noise=setting("noise"),
         model=setting("model"),
         frequencies=setting("frequencies"),
+        has_chain=lambda wildcards: bool(chain_path(wildcards.dataset)),
     script:
         "../scripts/job.py"

@@ -69,7 +69,7 @@ def check_parameter(name: str, low: float, high: float, where: object) -> None:
         )
 
 
-def build_model(pulsars: Sequence[Pulsar], noise: Sequence[NoiseInput], options: ModelOptions) -> NoiseModel:
+def build_model(pulsars: Sequence[Pulsar], noise: Sequence[NoiseInput], options: ModelOptions, has_chain: bool = True) -> NoiseModel:
     """Values come from the par file if asked, then a pulsar file's own dictionary, then `noise` in order."""
     check_distinct(pulsars)
     backends = {pulsar.name: chosen_backends(pulsar, options.backend_flag) for pulsar in pulsars}
@@ -81,6 +81,9 @@ def build_model(pulsars: Sequence[Pulsar], noise: Sequence[NoiseInput], options:
     dictionaries = [read_dictionary(item) for item in noise]
     for source, pairs in dictionaries:
         sheets.add(source, pairs)
+
+    if options.par_noise and options.red_components and not has_chain:
+        _follow_par_files(sheets, [pulsar.name for pulsar in pulsars if pulsar.par_noise])
 
     _, span_s = array_interval(pulsars)
     problems: dict[str, list[str]] = {name: [] for name in (*backends, COMMON)}
@@ -111,6 +114,13 @@ def build_model(pulsars: Sequence[Pulsar], noise: Sequence[NoiseInput], options:
         for name, sheet in (sheets.pulsars | {COMMON: sheets.common}).items()
     }
     return NoiseModel(red, white, transients, used, problems)
+
+
+def _follow_par_files(sheets: Sheets, names: list[str]) -> None:
+    """A par file with noise lines but no red noise says that none was found. Without a chain, take its word."""
+    if quiet := [name for name in names if "red_noise" not in sheets.pulsars[name].groups("process")]:
+        log.warning("%s: modelled without red noise, as in their par files", listing(quiet))
+        sheets.add("no red noise in the par file", [(f"{name}_red_noise_components", 0) for name in quiet])
 
 
 def _values(process: Process, sheet: Sheet) -> dict[str, float]:

@@ -85,7 +85,7 @@ def _stem_key(path: Path) -> str:
 
 
 def _is_tempo2_twin(par: Path, pars: list[Path]) -> bool:
-    return par.name.endswith(".t2.par") and par.with_name(par.name.replace(".t2.par", ".par")) in pars
+    return ".t2." in par.name and par.with_name(par.name.replace(".t2.", ".")) in pars
 
 
 def _paired(par: Path, toa_files: list[Path], route: str | None) -> Source:

@@ -1,15 +1,26 @@
 """The reduced data, which every later calculation reads in place of the TOAs."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy import linalg
 
 from ptafp.common.store import storable
 from ptafp.common.units import Array
 from ptafp.noise.model import RedModel
 from ptafp.noise.processes import COMMON, Process
 from ptafp.noise.spectra import Spectra
+
+_UNFELT = 1e-8  # noise of this size, against white noise of size 1, moves 2Fp by less than its own size
+
+
+def left_singular_vectors(matrix: Array) -> tuple[Array, Array]:
+    """U and the singular values."""
+    try:
+        return linalg.svd(matrix, full_matrices=False, check_finite=False)[:2]
+    except linalg.LinAlgError:  # the fast driver can fail on the many equal singular values of a Fourier basis
+        return linalg.svd(matrix, full_matrices=False, check_finite=False, lapack_driver="gesvd")[:2]
 
 
 @storable
@@ -40,6 +51,23 @@ class ReducedPulsar:
     def visible(self) -> Array:
         """(frequencies, 2): which templates the timing model leaves."""
         return np.any(self.sinusoids != 0, axis=-1)
+
+    def trimmed(self, variances: Array) -> "ReducedPulsar":
+        """Move outside the directions that no noise up to these mode variances reaches. K gets smaller."""
+        if not self.basis.size:
+            return self
+        u, singular = left_singular_vectors(self.basis * np.repeat(np.sqrt(variances), 2))
+        kept = np.linalg.qr(u[:, singular > _UNFELT].T, mode="r")  # triangular, so that R stays so
+        moved = u[:, singular <= _UNFELT].T
+        return replace(
+            self,
+            basis=kept @ self.basis,
+            residual=kept @ self.residual,
+            templates=kept @ self.templates,
+            residual_outside=np.append(moved @ self.residual, self.residual_outside),
+            templates_outside=np.vstack([moved @ self.templates, self.templates_outside]),
+            power_outside=self.power_outside + float(((moved @ self.residual) ** 2).sum()),
+        )
 
 
 @storable

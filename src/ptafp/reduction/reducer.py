@@ -12,14 +12,16 @@ from ptafp.common.pulsar import Pulsar, array_interval
 from ptafp.common.units import DISPERSION_S, REFERENCE_MHZ, Array
 from ptafp.noise.model import NoiseModel
 from ptafp.noise.processes import Basis, sinusoids
-from ptafp.reduction.reduced import ReducedArray, ReducedPulsar
+from ptafp.reduction.reduced import ReducedArray, ReducedPulsar, left_singular_vectors
 from ptafp.reduction.whiten import Whitener
 
 log = logging.getLogger(__name__)
 
 # Singular values below these fractions of a column's length are dropped.
 _TIMING_TOLERANCE = 1e-13  # only what rounding cannot tell from a repeated column
-_BASIS_TOLERANCE = 1e-11  # changes 2Fp by less than 1e-8 anywhere in the prior
+_SCAN_TOLERANCE = 1e-13  # of the noise basis: changes 2Fp by less than 1e-9 anywhere in the prior
+_LIKELIHOOD_TOLERANCE = 1e-11  # the same where there is no scan: ln L needs fewer digits
+_OUTSIDE_TOLERANCE = 1e-12  # just above what rounding leaves of a template that is in the noise basis
 _ABSORBED_TOLERANCE = 1e-8  # a template this much shorter than its sinusoid is absorbed
 
 
@@ -28,14 +30,9 @@ def _span(columns: Array, least: float) -> tuple[Array, Array]:
     if not columns.size or np.linalg.norm(columns) <= least:
         return np.zeros((len(columns), 0)), np.zeros((0, columns.shape[1]))
     q, r = linalg.qr(columns, mode="economic", overwrite_a=True, check_finite=False)
-    # gesvd, because gesdd can fail to converge on the many equal singular values of a Fourier basis.
-    singular = linalg.svd(r, compute_uv=False, check_finite=False, lapack_driver="gesvd")
-    if singular[-1] > least:
+    if linalg.svdvals(r, check_finite=False)[-1] > least:
         return q, r
-    try:
-        u = linalg.svd(r, full_matrices=False, check_finite=False)[0]
-    except linalg.LinAlgError:
-        u = linalg.svd(r, full_matrices=False, check_finite=False, lapack_driver="gesvd")[0]
+    u, singular = left_singular_vectors(r)
     u = u[:, singular > least]
     return q @ u, u.T @ r
 
@@ -60,10 +57,10 @@ class PulsarReducer:
             for dip in dips
         )
         self._timing = self._timing_span()
-        self._inside, self._basis = self._noise_span(basis)
+        self._inside, self._basis = self._noise_span(basis, _SCAN_TOLERANCE if len(frequency_hz) else _LIKELIHOOD_TOLERANCE)
         templates, self._sinusoids = self._orthonormal_templates(frequency_hz)
         self._templates = self._inside.T @ templates
-        self._outside, self._templates_outside = _span(_without(templates, self._inside), _BASIS_TOLERANCE)
+        self._outside, self._templates_outside = _span(_without(templates, self._inside), _OUTSIDE_TOLERANCE)
 
     def _check(self, basis: Basis, frequencies: int, chromatic: bool) -> None:
         pulsar = self._pulsar
@@ -98,14 +95,14 @@ class PulsarReducer:
             )
         return timing
 
-    def _noise_span(self, basis: Basis) -> tuple[Array, Array]:
+    def _noise_span(self, basis: Basis, tolerance: float) -> tuple[Array, Array]:
         index = np.repeat(basis.index, 2)
         columns = sinusoids(self._time_s, basis.frequency_hz)
         if index.any():
             columns *= (REFERENCE_MHZ / self._pulsar.radio_mhz[:, None]) ** index
         columns = self._whiten(self._rows(columns, index))
         lengths = np.repeat(np.linalg.norm(columns.reshape(len(columns), -1, 2), axis=(0, 2)), 2)
-        inside, factor = _span(_without(columns / lengths, self._timing), _BASIS_TOLERANCE)
+        inside, factor = _span(_without(columns / lengths, self._timing), tolerance)
         # Triangular in order of frequency, R gives steep spectra a graded K, which Cholesky factors
         # accurately whatever its condition number.
         rotation = np.linalg.qr(factor[:, np.argsort(np.repeat(basis.frequency_hz, 2), kind="stable")])[0]

@@ -3,7 +3,7 @@
 import json
 import logging
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from ptafp.statistics.kernel import Kernel
 
 log = logging.getLogger(__name__)
+_WORTH_TRIMMING = 100  # draws
 
 
 @dataclass(frozen=True)
@@ -35,9 +36,19 @@ class Search:
 
     @cached_property
     def kernel(self) -> "Kernel":
+        """Valid for this search's own point estimate and draws."""
         from ptafp.statistics.kernel import Kernel
 
-        return Kernel(self.array, self.device)
+        array = self.array
+        if len(self.draws.values) >= _WORTH_TRIMMING:
+            values = np.vstack([self.draws.point, self.draws.values])
+            chunks = np.array_split(values, len(values) // 2000 + 1)
+            pulsars = [
+                pulsar.trimmed(np.max([array.spectra.of_pulsar(i, chunk).max(axis=0) for chunk in chunks], axis=0))
+                for i, pulsar in enumerate(array.pulsars)
+            ]
+            array = replace(array, pulsars=tuple(pulsars))
+        return Kernel(array, self.device)
 
     @property
     def seed(self) -> int:

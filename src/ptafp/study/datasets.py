@@ -33,11 +33,11 @@ def read(data: Sequence[str], options: Settings, workers: int, pulsars: str) -> 
 
 
 def reduce(
-    pulsars: str, noise: Sequence[str], model: Settings, frequencies: int, reduced: str, frequency_file: str | None = None
+    pulsars: str, noise: Sequence[str], model: Settings, frequencies: int, has_chain: bool, reduced: str, frequency_file: str | None = None
 ) -> None:
     loaded = store.load(pulsars)
     wanted = read_frequencies(frequency_file) if frequency_file else frequencies
-    noise_model = build_model(loaded, noise, ptafp.ModelOptions(**as_options(model)))
+    noise_model = build_model(loaded, noise, ptafp.ModelOptions(**as_options(model)), has_chain)
     store.save(reduced, reduce_array(loaded, noise_model, frequency_grid(wanted, array_interval(loaded)[1])))
 
 

@@ -1,0 +1,65 @@
+import importlib
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+os.environ["OPENBLAS_NUM_THREADS"] = "1"  # the tests run in parallel already
+settings.register_profile("seeded", derandomize=True, max_examples=25, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def cache(tmp_path_factory):
+    """One new cache for all workers, so that each pulsar is read once."""
+    base = tmp_path_factory.getbasetemp()
+    os.environ["PTAFP_CACHE_DIR"] = str((base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "cache")
+
+
+@pytest.fixture(scope="session")
+def shared():
+    folder = Path(os.environ.get("PTAFP_TEST_DATA", Path(__file__).resolve().parents[2] / "shared"))
+    if not (folder / "data").is_dir():
+        pytest.skip(f"no real data in {folder}; set PTAFP_TEST_DATA")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def peers():
+    """enterprise, enterprise_extensions, fastfp and la_forge. In CI their absence is a failure."""
+    try:
+        for name in ("enterprise.signals.signal_base", "enterprise_extensions", "fastfp", "la_forge.core"):
+            importlib.import_module(name)
+    except ImportError as error:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"the peers are not installed: {error}")
+
+
+@pytest.fixture
+def command(monkeypatch, capsys, tmp_path):
+    """Run `ptafp ...` in this process and in tmp_path. Returns the status and all that it printed."""
+    from ptafp.cli.main import main
+
+    def run(*arguments):
+        monkeypatch.chdir(tmp_path)
+        monkeypatch.setattr(sys, "argv", ["ptafp", *map(str, arguments)])
+        with pytest.raises(SystemExit) as stop:
+            main()
+        return stop.value.code, "".join(capsys.readouterr())
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def workflow():
+    """Run `ptafp run ...` in a folder, and return all that it printed."""
+
+    def run(folder, *arguments, status=0):
+        words = [sys.executable, "-m", "ptafp", "run", *map(str, arguments)]
+        done = subprocess.run(words, cwd=folder, capture_output=True, text=True, timeout=900)
+        assert done.returncode == status, done.stdout + done.stderr
+        return done.stdout + done.stderr
+
+    return run

@@ -1,0 +1,122 @@
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import ptafp
+from ptafp.common.pulsar import Labels
+from tests import builders
+from tests.builders import MODEL
+
+PULSARS = builders.array(2)
+NOISE = builders.noise(PULSARS)
+
+
+def assert_same(noise, model=MODEL, pulsars=PULSARS, expected=NOISE):
+    np.testing.assert_allclose(builders.two_fp(pulsars, noise, model), builders.two_fp(PULSARS, expected), rtol=1e-10)
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ("_red_noise_", "_rn_"),
+        ("gw_", "crn_"),
+        ("gw_", "gw_crn_"),
+        ("B1855+09", "J1857+0943"),
+        ("B1855+09", " 1855+09"),
+        ("J0613-0200", "J0613\u22120200"),
+        ("_430_ASP_log10_ecorr", "_basis_ecorr_430_ASP_log10_ecorr"),
+    ],
+)
+def test_other_spellings(old, new):
+    assert_same({key.replace(old, new): value for key, value in NOISE.items()})
+
+
+@pytest.mark.parametrize("case", [str.lower, str.upper])
+def test_any_letter_case(case):
+    assert_same({case(key): value for key, value in NOISE.items()})
+
+
+@pytest.mark.parametrize("form", builders.SAVED_AS)
+def test_files_as_people_save_them(form, tmp_path):
+    (tmp_path / "noise.json").write_bytes(builders.SAVED_AS[form](json.dumps(NOISE, indent=1)))
+    assert_same(tmp_path / "noise.json")
+
+
+@pytest.mark.parametrize("convention", ["t2equad", "tnequad"])
+def test_a_bare_equad_needs_its_convention(convention):
+    bare = {key.replace(convention, "equad"): value for key, value in NOISE.items()}
+    with pytest.raises(ptafp.InputError, match="is ambiguous"):
+        assert_same(bare)
+    assert_same(bare, replace(MODEL, equad=convention))
+
+
+def test_later_dictionaries_override_earlier_ones_across_spellings():
+    earlier = NOISE | {"B1855+09_430_ASP_log10_tnequad": -5.0, "B1855+09_red_noise_gamma": -3.0}
+    del earlier["B1855+09_430_ASP_log10_t2equad"]
+    assert_same([earlier, {"J1857+0943_430_ASP_log10_t2equad": -6.3, "B1855+09_rn_gamma": 3.0}])
+
+
+def test_a_key_without_a_backend_and_the_choice_of_unit_efac():
+    without = {key: value for key, value in NOISE.items() if not key.endswith("efac")}
+    ones = {key: 1.0 if key.endswith("efac") else value for key, value in NOISE.items()}
+    assert_same(without, replace(MODEL, unit_efac=True), expected=ones)
+    assert_same(without | {f"{p.name}_efac": 1.0 for p in PULSARS}, expected=ones)
+
+
+def test_the_backend_flag_can_be_chosen():
+    moved = [replace(p, backends=None, flags={"sys": p.backends}) for p in PULSARS]
+    assert_same(NOISE, replace(MODEL, backend_flag="sys"), moved)
+
+
+def test_values_from_the_par_file():
+    lines = (
+        "T2EFAC -f 430_ASP 1.2",
+        f"T2EQUAD -f 430_ASP {10**-0.3}",
+        f"ECORR -fe 430 {10**-0.2}",
+        "TNEF -f L-wide_PUPPI 0.8",
+        "TNEQ -f L-wide_PUPPI -6.4",
+        f"TNECORR -f L-wide_PUPPI {10**-0.6}",
+    )
+    red = [("TNREDAMP -13.5", "TNREDGAM 3"), (f"RNAMP {10**-13.5 * 86400 * 365.24e6 / (2 * np.pi * 3**0.5)}", "RNIDX -3")]
+    pulsars = [
+        replace(p, par_noise=lines + own, flags={"f": p.backends, "fe": Labels.of([b[:3] for b in p.backends.texts()])})
+        for p, own in zip(PULSARS, red, strict=True)
+    ]
+    assert_same({"gw_log10_A": -13.8, "gw_gamma": 13 / 3}, replace(MODEL, par_noise=True), pulsars)
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"B1855+09_430_ASP_log10_tnequad": -6.3}, "set the same thing"),
+        ({"J1857+0943_rn_gamma": 2.0}, "set the same thing"),
+        ({"B1855+09_430_ASP_efca": 1.0}, "efca would be ignored"),
+        ({"B1855+09_430_PUPPI_efac": 1.0}, "no TOA has this backend"),
+        ({"B1855+09_430_ASP_dmefac": 1.0}, "no wideband TOA"),
+        ({"B1855+09_dm_gp_log10_A": -13.0}, "--dm-components"),
+        ({"B1855+09_dm_gp_log10_A": -13.0, "B1855+09_dm_gp_components": 5}, "--dm-convention"),
+        ({"B1855+09_chrom_gp_components": 5}, "has no index"),
+        ({"B1855+09_red_components": 2.5}, "whole number"),
+        ({"B1855+09_dmexp_t0": 55000}, "lacks log10_Amp, log10_tau"),
+        ({"B1855+09_430_ASP_efac": 0}, "factor near 1"),
+        ({"B1855+09_430_ASP_efac": None}, "not a finite number"),
+        ({"B1855+09_430_ASP_efac": float("nan")}, "not a finite number"),
+        ({"B1855+09_430_ASP_log10_ecorr": 1e-7}, "logarithm"),
+        ({"B1855+09_red_noise_log10_A": 1e-14}, "logarithm"),
+        ({"B1855+09_red_noise_gamma": -3.7}, "γ is positive"),
+    ],
+)
+def test_values_that_would_give_wrong_numbers_are_refused(changes, message):
+    with pytest.raises(ptafp.InputError, match=message):
+        builders.two_fp(PULSARS, NOISE | changes)
+
+
+def test_parameters_can_be_left_out_on_purpose():
+    assert_same(NOISE | {"B1855+09_sw_gp_gamma": 2.0}, replace(MODEL, ignore_noise=("*_sw_gp_*",)))
+
+
+def test_an_unmodelled_common_process_is_reported(caplog):
+    builders.two_fp(PULSARS, NOISE, replace(MODEL, common_components=0))
+    assert "gw_log10_A is not used" in caplog.text

@@ -1,0 +1,130 @@
+"""The public releases, against independent reference values."""
+
+from importlib import resources
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import linalg
+
+import ptafp
+from ptafp.readers.download import git_blob_sha1, read_manifest
+from tests import builders, dense
+
+SIX = ("B1855+09", "J1640+2224", "J1741+1351", "J1903+0327", "J1911+1347", "J2043+1711")
+TWELVE = ptafp.ModelOptions(common_components=5, common_gamma=13 / 3)
+
+
+def offline(shared, **more):
+    return ptafp.ReadOptions(ephemeris="DE440", clock_dir=str(shared / "data/clock"), **more)
+
+
+def twelve_year_noise(shared):
+    return [shared / "data/ng12p5/noise" / name for name in ("channelized_12p5yr_v3_full_noisedict.json", "12p5yr_maxlike.json")]
+
+
+def test_the_12_year_data_with_the_published_chain_and_with_our_own(shared, tmp_path):
+    release, reference = shared / "data/ng12p5", pd.read_csv(shared / "reference/ng12p5.csv")
+    pulsars = ptafp.read_pulsars(release / "narrowband", ptafp.ReadOptions(exclude=("J1946+3417", "J2322+2057")))
+    search = ptafp.prepare(pulsars, twelve_year_noise(shared), TWELVE, chain=release / "chain")
+    result = ptafp.scan(search)
+    np.testing.assert_allclose(result.frequency_hz, reference.frequency_hz, rtol=1e-6)
+    np.testing.assert_allclose(result.two_fp_ml, reference.two_fp_ml, rtol=0.005)
+    # The reference has 1,027 draws, and rests on a point estimate that differs by up to 0.5%.
+    assert (np.abs(result.two_fp_mean - reference.two_fp_mean.values) < 3 * reference.two_fp_std.values / 32).all()
+    np.testing.assert_allclose(result.two_fp_std, reference.two_fp_std, rtol=0.1)
+    assert sorted((result.frequency_hz[np.argsort(result.two_fp_mean.values)[-2:]] * 1e9).values.round(1)) == [31.9, 51.5]
+
+    options = ptafp.SamplerOptions(ess_common=1500, priors={"gw_log10_A": (-18, -14)})
+    chain = ptafp.sample(pulsars, tmp_path, twelve_year_noise(shared), TWELVE, options)
+    found = chain.diagnostics["parameters"]["gw_log10_A"]
+    assert [found["q05"], found["median"], found["q95"]] == pytest.approx([-14.85, -14.70, -14.56], abs=0.03)
+    own = ptafp.scan(ptafp.prepare(pulsars, twelve_year_noise(shared), TWELVE, chain=chain, draws=2000))
+    np.testing.assert_allclose(own.two_fp_mean, reference.two_fp_mean, atol=2)
+
+
+def test_the_15_year_data_through_the_command(shared, command, tmp_path):
+    release = shared / "data/ng15"
+    noise = ["--noise", release / "noise/15yr_wn_dict.json", "--noise", release / "noise/optstat_ml_gamma4p33.json"]
+    status, _ = command("scan", release / "hdf5", "--out", "out", *noise, "--common-components", 14, "--common-gamma", "13/3")
+    assert status == 0
+    reference = pd.read_csv(shared / "reference/ng15_60_pulsars.csv")
+    np.testing.assert_allclose(pd.read_csv(tmp_path / "out/summary.csv")[reference.columns], reference, rtol=1e-6)
+
+
+def test_the_tim_and_table_routes_agree(shared):
+    """J2043+1711 also has TOAs at the edge of a DMX window on a day with a leap second."""
+    searches = [
+        ptafp.prepare(ptafp.read_pulsars(shared / "data/ng12p5/narrowband", options), twelve_year_noise(shared), TWELVE, frequencies=np.arange(1, 31) * 2.453525e-9)
+        for options in (ptafp.ReadOptions(SIX), offline(shared, pulsars=SIX, toas="tim"))
+    ]
+    table, tim = (ptafp.scan(search).share_ml for search in searches)
+    assert 1e-3 < np.abs(table - tim).max() <= 0.96  # the tim route has DE440 for DE436
+    information = [[(p.sinusoids**2).sum(axis=(1, 2)) for p in search.array.pulsars] for search in searches]
+    np.testing.assert_allclose(*information, rtol=5e-4)
+
+
+@pytest.mark.parametrize("dm_noise", [False, True])
+def test_wideband_pulsars_match_a_dense_calculation(shared, dm_noise):
+    pulsars = ptafp.read_pulsars(shared / "data/ng12p5/wideband", offline(shared))
+    red = {"red_noise_log10_A": -13.8, "red_noise_gamma": 3.0} | ({"dm_gp_log10_A": -13.0, "dm_gp_gamma": 2.0} if dm_noise else {})
+    values = {f"{p.name}_{key}": value for p in pulsars for key, value in red.items()}
+    model = ptafp.ModelOptions(par_noise=True, dm_components=5 * dm_noise, dm_convention="enterprise")
+    result = ptafp.scan(ptafp.prepare(pulsars, values, model, frequencies=12))
+    assert len(pulsars) == 6
+    span = dense.interval(pulsars)[1]
+    for pulsar, found in zip(pulsars, result.share_ml, strict=True):
+        given = {(words[0], words[2]): float(words[3]) for words in map(str.split, pulsar.par_noise) if len(words) > 3}
+        efac, equad, dm_efac = (np.array([given[key, b] for b in pulsar.backends.texts()]) for key in ("T2EFAC", "T2EQUAD", "DMEFAC"))
+        errors = np.concatenate([efac * np.hypot(pulsar.errors_s, 1e-6 * equad), dm_efac * pulsar.dm.errors])
+        factor = np.kron([[1], [0]], dense.red_factor(pulsar.toas_s, values, f"{pulsar.name}_red_noise", 30, span))
+        if dm_noise:
+            at_1400 = dense.red_factor(pulsar.toas_s, values, f"{pulsar.name}_dm_gp", 5, span)
+            factor = np.hstack([factor, np.vstack([at_1400 * (1400 / pulsar.radio_mhz[:, None]) ** 2, at_1400 * 2.41e-4 * 1400**2])])
+        design = np.vstack([pulsar.design_matrix.toarray(), pulsar.dm.design_matrix]) / errors[:, None]
+        inverse = dense.precision(np.eye(len(errors)) + factor @ factor.T / np.outer(errors, errors), design)
+        residuals = np.concatenate([pulsar.residuals_s, pulsar.dm.residuals]) / errors
+        filters = [np.kron([[1], [0]], dense.waves(pulsar.toas_s, [f])) / errors[:, None] for f in result.frequency_hz.values]
+        np.testing.assert_allclose(found, [dense.maximised(a, inverse, residuals) for a in filters], rtol=1e-6, atol=1e-8)
+        # A wrong sign or unit in the DM rows, or a DMJUMP left out, would spoil the fit.
+        assert residuals @ inverse @ residuals / (len(errors) - linalg.orth(design / np.linalg.norm(design, axis=0)).shape[1]) < 1.25
+
+
+def test_the_9_year_set_scans_from_par_and_tim(peers, shared):
+    folder = Path(str(resources.files("enterprise"))) / "datafiles/ng9"
+    pulsars = ptafp.read_pulsars(folder, offline(shared, pulsars=("B1953+29", "J1853+1303", "J1923+2515")))
+    search = ptafp.prepare(pulsars, (), ptafp.ModelOptions(par_noise=True))
+    assert [len(group) for group in search.array.model.processes.values()] == [1, 0, 0]  # as in the par files
+    assert 4 < ptafp.scan(search).two_fp_ml.mean() < 10
+
+
+def test_epta_dictionaries_are_used_whole(shared):
+    pulsars = ptafp.read_pulsars(shared / "data/epta_dr2", ptafp.ReadOptions(("J0613-0200", "J1713+0747", "B1855+09")))
+    search = ptafp.prepare(pulsars, (), ptafp.ModelOptions(span="pulsar", dm_convention="temponest"))
+    found = {name: [(p.kind, p.components, p.index) for p in group] for name, group in search.array.model.processes.items()}
+    assert found == {
+        "J0613-0200": [("dm_gp", 90, 2), ("chrom_gp", 57, 4)],
+        "J1713+0747": [("red_noise", 73, 0), ("dm_gp", 72, 2)],
+        "J1857+0943": [("dm_gp", 92, 2)],
+    }
+    assert 4 < ptafp.scan(search).two_fp_ml.mean() < 9
+
+
+@pytest.mark.parametrize(("name", "folder"), [("nanograv12", "ng12p5"), ("nanograv15", "ng15"), ("epta_dr2", "epta_dr2")])
+def test_manifests_have_the_published_hashes(shared, pytestconfig, name, folder):
+    listed = pd.read_csv(shared / "data/downloads.tsv", sep="\t")
+    hashes = dict(zip(listed.repository + "/" + listed.commit + "/" + listed.path, listed.git_blob_sha1, strict=True))
+    manifest = read_manifest(pytestconfig.rootpath / f"data/releases/{name}.csv")
+    assert all(hashes[remote.address] == remote.git_blob_sha1 for remote in manifest)
+    here = {path: remote for remote in manifest if (path := shared / "data" / folder / remote.file).is_file()}
+    assert len(here) >= 5
+    assert all(git_blob_sha1(path.read_bytes()) == remote.git_blob_sha1 for path, remote in here.items())
+
+
+def test_a_truncated_residual_table_is_refused(shared, tmp_path):
+    release = shared / "data/ng12p5/narrowband"
+    (par,), (table,) = (release.rglob(f"J1911+1347*.{suffix}") for suffix in ("par", "res"))
+    (tmp_path / table.name).write_text("".join(table.read_text().splitlines(True)[:-5]))
+    with pytest.raises(ptafp.InputError, match="truncated"):
+        ptafp.read_pulsars([par, tmp_path / table.name])

@@ -1,0 +1,57 @@
+import tracemalloc
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import ptafp
+from ptafp.noise.model import build_model
+from ptafp.reduction.solve import chi_squared
+from ptafp.reduction.whiten import Whitener, ecorr_epochs
+from tests import builders, dense
+from tests.builders import MODEL
+
+
+@given(st.integers(0, 1000), st.integers(1, 4), st.floats(-9, -4))
+def test_whitening_inverts_the_white_covariance(seed, channels, log10_ecorr):
+    pulsar = builders.pulsar(epochs=8, channels=channels, seed=seed)
+    values = builders.noise([pulsar]) | {"B1855+09_430_ASP_log10_ecorr": log10_ecorr}
+    whitener = Whitener(pulsar, build_model([pulsar], [values], MODEL).white[pulsar.name])
+    whitened = whitener(whitener(dense.white_covariance(pulsar, values)).T)
+    np.testing.assert_allclose(whitened, np.eye(len(whitened)), atol=1e-9)
+
+
+def test_an_epoch_is_two_or_more_toas_within_a_second_of_its_first():
+    toas, backends = np.array([0.0, 0.6, 1.2, 1.9, 50.0, 0.1, 0.2]), np.array([0, 0, 0, 0, 0, 1, 1])
+    assert [list(epoch) for epoch in ecorr_epochs(toas, backends, np.array([True, True]))] == [[0, 1], [2, 3], [5, 6]]
+
+
+def test_chi_squared_matches_a_dense_solve():
+    pulsars = builders.array()
+    values = builders.noise(pulsars)
+    search = ptafp.prepare(pulsars, values, MODEL)
+    for i, inverse in enumerate(dense.precisions(pulsars, values, MODEL)):
+        found = chi_squared(search.array.pulsars[i], search.array.spectra.of_pulsar(i, search.draws.point))
+        assert found == pytest.approx(pulsars[i].residuals_s @ inverse @ pulsars[i].residuals_s, rel=1e-9)
+        assert search.array.pulsars[i].dimensions == 72 - 6
+
+
+def test_memory_grows_linearly_to_300_000_toas():
+    peaks = []
+    for epochs in (1000, 10_000):
+        pulsar = builders.pulsar(epochs=epochs, channels=30)
+        tracemalloc.start()
+        ptafp.prepare([pulsar], builders.noise([pulsar]), MODEL, frequencies=8)
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert 8 < peaks[1] / peaks[0] < 11
+
+
+def test_a_request_past_the_size_limit_is_refused_before_it_allocates():
+    pulsar = builders.pulsar(epochs=3000, channels=30)
+    tracemalloc.start()
+    with pytest.raises(ptafp.InputError, match="past the limit"):
+        ptafp.prepare([pulsar], builders.noise([pulsar]), MODEL, frequencies=2000)
+    assert tracemalloc.get_traced_memory()[1] < 2e7
+    tracemalloc.stop()
