@@ -22,7 +22,9 @@ class _Hashable:
         self.__dict__.update(vars(fields))
 
 
-def fastfp_scan(pulsars: list, noise: object, options: object, frequency_hz: np.ndarray) -> Callable[[dict], np.ndarray]:
+def fastfp_scan(
+    pulsars: list, noise: object, options: object, frequency_hz: np.ndarray
+) -> Callable[[dict], np.ndarray]:
     """A function from a batch of draws, by parameter name, to 2Fp (draws, frequencies)."""
     import jax
     import jax.numpy as jnp
@@ -37,7 +39,9 @@ def fastfp_scan(pulsars: list, noise: object, options: object, frequency_hz: np.
     has_ecorr = any(white.ecorr_s.any() for white in model.white.values())
     values = {}
     for name, white in model.white.items():
-        for code, (efac, equad_s, ecorr_s) in enumerate(zip(white.efac, white.equad_s, white.ecorr_s, strict=True)):
+        for code, (efac, equad_s, ecorr_s) in enumerate(
+            zip(white.efac, white.equad_s, white.ecorr_s, strict=True)
+        ):
             values[f"{name}_b{code}ASP_efac"] = efac
             values[f"{name}_b{code}ASP_log10_t2equad"] = np.log10(max(equad_s / efac, 1e-20))
             values[f"{name}_basis_ecorr_b{code}ASP_log10_ecorr"] = np.log10(max(ecorr_s, 1e-20))
@@ -48,7 +52,11 @@ def fastfp_scan(pulsars: list, noise: object, options: object, frequency_hz: np.
     signals = []
     for pulsar in theirs:
         ecorr = nmfp.GPEcorr_container(pulsar, _epoch_weights(pulsar), values) if has_ecorr else None
-        signals.append(nmfp.RN_container(pulsar, modes, gp_ecorr=has_ecorr, ecorr_container=ecorr, add_curn=True, curn_container=common))
+        signals.append(
+            nmfp.RN_container(
+                pulsar, modes, gp_ecorr=has_ecorr, ecorr_container=ecorr, add_curn=True, curn_container=common
+            )
+        )
     grams, variances, bases = utils.get_mats_nmfp(pta, values | dict(model.red.given))
     over_frequencies = jax.vmap(nmfp.NMFP(theirs, signals), (0, None, None, None, None))
     over_draws = jax.vmap(over_frequencies, (None, 0, None, None, None))

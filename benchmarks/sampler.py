@@ -19,7 +19,12 @@ def _ours(pulsars: list, options: ptafp.SamplerOptions) -> tuple[dict[str, float
         seconds = time.process_time() - start
     sizes = {name: values["ess_bulk"] for name, values in chain.diagnostics["parameters"].items()}
     others = min(size for name, size in sizes.items() if not name.startswith("gw_"))
-    return {"cpu_s": seconds, "ess": sizes["gw_log10_A"], "ess_gamma": sizes["gw_gamma"], "ess_other": others}, chain
+    return {
+        "cpu_s": seconds,
+        "ess": sizes["gw_log10_A"],
+        "ess_gamma": sizes["gw_gamma"],
+        "ess_other": others,
+    }, chain
 
 
 def sampler(peer_minutes: float) -> dict[str, dict[str, float]]:
@@ -29,7 +34,9 @@ def sampler(peer_minutes: float) -> dict[str, dict[str, float]]:
     short, _ = _ours(pulsars, ptafp.SamplerOptions())
     long, chain = _ours(pulsars, ptafp.SamplerOptions(ess_common=2000))
     # The peer starts from a posterior draw, and is not charged for building its model.
-    _, model = modelled(pulsars, dict(zip(chain.names[:-4], chain.samples[-1].tolist(), strict=False)), SIMULATED_MODEL)
+    _, model = modelled(
+        pulsars, dict(zip(chain.names[:-4], chain.samples[-1].tolist(), strict=False)), SIMULATED_MODEL
+    )
     route = EnterpriseRoute(pulsars, model, ptafp.SamplerOptions().bounds(model.red))
     with tempfile.TemporaryDirectory() as folder:
         blocks = run_blocks(route, Path(folder), 0, blocks=3000)
@@ -39,5 +46,10 @@ def sampler(peer_minutes: float) -> dict[str, dict[str, float]]:
             samples = next(blocks)
         seconds = time.process_time() - start
     sizes = effective_sizes(samples)
-    peer = {"cpu_s": seconds, "ess": float(sizes[-1]), "ess_other": float(sizes[:-2].min()), "steps": len(samples) * route.thin}
+    peer = {
+        "cpu_s": seconds,
+        "ess": float(sizes[-1]),
+        "ess_other": float(sizes[:-2].min()),
+        "steps": len(samples) * route.thin,
+    }
     return {"short": short, "long": long, "peer": peer}

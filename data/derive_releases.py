@@ -15,7 +15,13 @@ from ptafp.common.text import read_table
 RELEASES = {
     "nanograv/12p5yr_stochastic_analysis": (
         "nanograv12",
-        {".par": "narrowband/par", ".tim": "narrowband/tim", ".json": "noise", ".npz": "chain", "pars.txt": "chain"},
+        {
+            ".par": "narrowband/par",
+            ".tim": "narrowband/tim",
+            ".json": "noise",
+            ".npz": "chain",
+            "pars.txt": "chain",
+        },
     ),
     "nanograv/15yr_stochastic_analysis": ("nanograv15", {".hdf5": "hdf5", ".json": "noise"}),
     "nanograv/discovery": ("epta_dr2", {".feather": ""}),
@@ -24,7 +30,10 @@ RELEASES = {
 if __name__ == "__main__":
     rows = [row for _, row in read_table(sys.argv[1]).rows]
     for repository, (name, folders) in RELEASES.items():
-        lines = [f"# Files of github.com/{repository}, listed by data/derive_releases.py", "file,address,git_blob_sha1"]
+        lines = [
+            f"# Files of github.com/{repository}, listed by data/derive_releases.py",
+            "file,address,git_blob_sha1",
+        ]
         for _, commit, path, sha1 in (row for row in rows if row[0] == repository):
             places = [folder for ending, folder in folders.items() if path.endswith(ending)]
             if places and not path.endswith(".t2.par"):

@@ -19,8 +19,21 @@ HEADER = "# Written by envs/update.py from pyproject.toml.\n"
 def lock(name: str) -> None:
     """Each lock holds the base set too, at the same versions."""
     extra = [] if name == "base" else ["--extra", name, "--constraints", "envs/base.lock"]
-    options = ["--universal", "--fork-strategy", "fewest", "--python-version", "3.11", "--no-header", "--no-annotate", "--quiet"]
-    subprocess.run(["uv", "pip", "compile", "pyproject.toml", *options, *extra, "-o", f"envs/{name}.lock"], cwd=ENVS.parent, check=True)
+    options = [
+        "--universal",
+        "--fork-strategy",
+        "fewest",
+        "--python-version",
+        "3.11",
+        "--no-header",
+        "--no-annotate",
+        "--quiet",
+    ]
+    subprocess.run(
+        ["uv", "pip", "compile", "pyproject.toml", *options, *extra, "-o", f"envs/{name}.lock"],
+        cwd=ENVS.parent,
+        check=True,
+    )
 
 
 def conda_environments() -> dict[str, str]:
@@ -34,8 +47,13 @@ def conda_environments() -> dict[str, str]:
         "gpu": ([], [pin.replace("jax==", "jax[cuda12]==") for pin in pins]),
     }
     return {
-        name: HEADER + yaml.safe_dump(
-            {"channels": ["conda-forge", "nodefaults"], "dependencies": ["python=3.11", "pip", *conda, {"pip": pip}]}, width=200
+        name: HEADER
+        + yaml.safe_dump(
+            {
+                "channels": ["conda-forge", "nodefaults"],
+                "dependencies": ["python=3.11", "pip", *conda, {"pip": pip}],
+            },
+            width=200,
         )
         for name, (conda, pip) in contents.items()
     }

@@ -23,7 +23,9 @@ def pulsar(index=0, epochs=24, channels=3, years=10.0, seed=0):
     toas = np.repeat((53000 + days) * 86400, channels) + rng.uniform(0, 0.3, epochs * channels)
     time, radio = (toas - toas.mean()) / YEAR, rng.uniform(400, 2000, len(toas))
     errors, position = rng.uniform(0.3e-6, 1.5e-6, len(toas)), rng.standard_normal(3)
-    design = np.column_stack([time**0, time, time**2, np.sin(2 * np.pi * time), np.cos(2 * np.pi * time), radio**-2])
+    design = np.column_stack(
+        [time**0, time, time**2, np.sin(2 * np.pi * time), np.cos(2 * np.pi * time), radio**-2]
+    )
     return ptafp.Pulsar(
         NAMES[index],
         toas,
@@ -60,14 +62,18 @@ MODEL = ptafp.ModelOptions(red_components=8, common_components=4)
 
 
 def two_fp(pulsars, values=None, model=MODEL, frequencies=8):
-    search = ptafp.prepare(pulsars, noise(pulsars) if values is None else values, model, frequencies=frequencies)
+    search = ptafp.prepare(
+        pulsars, noise(pulsars) if values is None else values, model, frequencies=frequencies
+    )
     return ptafp.scan(search).two_fp_ml.values
 
 
 def chain(pulsars, rows=40, seed=0):
     names = [name for name in noise(pulsars) if "red_noise" in name or name.startswith("gw")]
     centre = np.array([noise(pulsars)[name] for name in names])
-    return ptafp.Chain(tuple(names), centre + 0.2 * np.random.default_rng(seed).standard_normal((rows, len(names))))
+    return ptafp.Chain(
+        tuple(names), centre + 0.2 * np.random.default_rng(seed).standard_normal((rows, len(names)))
+    )
 
 
 def rows(count, white_noise_us=0.5, years=8.0, log10_amplitude=-13.6, gamma=3.0, terms=("spin", "position")):
@@ -75,7 +81,19 @@ def rows(count, white_noise_us=0.5, years=8.0, log10_amplitude=-13.6, gamma=3.0,
     rng = np.random.default_rng(count)
     places = zip(rng.uniform(0, 360, count), np.degrees(np.arcsin(rng.uniform(-1, 1, count))), strict=True)
     return [
-        ArrayRow(f"P{i:03d}", ra, dec, 54000, 54000 + years * 365.25, white_noise_us, 0.5 + i / 10, terms, None, log10_amplitude, gamma)
+        ArrayRow(
+            f"P{i:03d}",
+            ra,
+            dec,
+            54000,
+            54000 + years * 365.25,
+            white_noise_us,
+            0.5 + i / 10,
+            terms,
+            None,
+            log10_amplitude,
+            gamma,
+        )
         for i, (ra, dec) in enumerate(places)
     ]
 
@@ -103,7 +121,12 @@ def write_hdf5(path, one, **changes):
 
 
 def write_feather(path, one, dictionary=None):
-    columns = {"toas": one.toas_s, "residuals": one.residuals_s, "toaerrs": one.errors_s, "freqs": one.radio_mhz}
+    columns = {
+        "toas": one.toas_s,
+        "residuals": one.residuals_s,
+        "toaerrs": one.errors_s,
+        "freqs": one.radio_mhz,
+    }
     columns |= {f"Mmat_{i}": column for i, column in enumerate(one.design_matrix.toarray().T)}
     columns["backend_flags"] = one.backends.texts()
     header = {"name": one.name, "pos": list(one.position), "noisedict": dictionary}

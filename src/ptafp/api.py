@@ -25,7 +25,9 @@ if TYPE_CHECKING:
 Noise = NoiseInput | Sequence[NoiseInput]
 
 
-def modelled(pulsars: Sequence[Any], noise: Noise, model: ModelOptions | None, has_chain: bool = True) -> tuple[list[Pulsar], NoiseModel]:
+def modelled(
+    pulsars: Sequence[Any], noise: Noise, model: ModelOptions | None, has_chain: bool = True
+) -> tuple[list[Pulsar], NoiseModel]:
     """Our pulsars or enterprise's, as ours, with their noise model."""
     ours = [pulsar if isinstance(pulsar, Pulsar) else from_enterprise(pulsar) for pulsar in pulsars]
     inputs = [noise] if isinstance(noise, str | PathLike | Mapping) else list(noise)

@@ -21,14 +21,36 @@ def release(tmp_path):
 
 
 def test_scan_writes_the_documented_files(command, tmp_path):
-    status, printed = command("scan", "data", *MODEL, "--out", "my [b]results", "--chain", "chain", "--draws", 7, "--seed", 3, "--frequencies", 8)
+    status, printed = command(
+        "scan",
+        "data",
+        *MODEL,
+        "--out",
+        "my [b]results",
+        "--chain",
+        "chain",
+        "--draws",
+        7,
+        "--seed",
+        3,
+        "--frequencies",
+        8,
+    )
     assert status == 0 and "my [b]results/summary.csv" in printed and "7/7" in printed
-    table, result = pd.read_csv(tmp_path / "my [b]results/summary.csv"), xr.load_dataset(tmp_path / "my [b]results/scan.nc")
+    table, result = (
+        pd.read_csv(tmp_path / "my [b]results/summary.csv"),
+        xr.load_dataset(tmp_path / "my [b]results/scan.nc"),
+    )
     assert list(table) == ["frequency_hz", "two_fp_ml", "two_fp_mean", "two_fp_std", "p_local", "p_global"]
     np.testing.assert_allclose(table.two_fp_ml, builders.two_fp(PULSARS), rtol=1e-9)
     np.testing.assert_allclose(result.share_mean.sum("pulsar"), table.two_fp_mean, rtol=1e-9)
     assert result.two_fp.sizes == {"draw": 7, "frequency_hz": 8}
-    assert (result.seed, result.device, result.format_version, result.point_estimate) == (3, "cpu", 1, "noise files")
+    assert (result.seed, result.device, result.format_version, result.point_estimate) == (
+        3,
+        "cpu",
+        1,
+        "noise files",
+    )
     assert json.loads(result.settings)["red_components"] == 8 and "jax" in json.loads(result.versions)
 
 
@@ -50,12 +72,22 @@ def test_sample_then_scan(command, tmp_path):
 
 @pytest.mark.parametrize(
     ("name", "function"),
-    [("correlated", "correlated_fp"), ("skymap", "sky_map"), ("candidates", "candidates"), ("significance", "significance"), ("limits", "upper_limits")],
+    [
+        ("correlated", "correlated_fp"),
+        ("skymap", "sky_map"),
+        ("candidates", "candidates"),
+        ("significance", "significance"),
+        ("limits", "upper_limits"),
+    ],
 )
 def test_each_follow_up_equals_its_function(command, tmp_path, name, function):
     assert command(name, "data", *MODEL, "--out", "out", "--chain", "chain", "--frequencies", 3)[0] == 0
-    search = ptafp.prepare(PULSARS, builders.noise(PULSARS), builders.MODEL, frequencies=3, chain=tmp_path / "chain")
-    xr.testing.assert_allclose(ptafp.open_result(tmp_path / f"out/{name}.nc"), getattr(ptafp, function)(search))
+    search = ptafp.prepare(
+        PULSARS, builders.noise(PULSARS), builders.MODEL, frequencies=3, chain=tmp_path / "chain"
+    )
+    xr.testing.assert_allclose(
+        ptafp.open_result(tmp_path / f"out/{name}.nc"), getattr(ptafp, function)(search)
+    )
     assert len(pd.read_csv(tmp_path / f"out/{name}.csv"))
 
 
@@ -67,7 +99,12 @@ def test_inspect_shows_sources_gaps_and_the_fit(command, tmp_path):
     status, printed = command("inspect", "data", *MODEL, "--noise", "later.json")
     from tests import dense
 
-    fit = PULSARS[0].residuals_s @ dense.precisions(PULSARS, builders.noise(PULSARS), builders.MODEL)[0] @ PULSARS[0].residuals_s / 66
+    fit = (
+        PULSARS[0].residuals_s
+        @ dense.precisions(PULSARS, builders.noise(PULSARS), builders.MODEL)[0]
+        @ PULSARS[0].residuals_s
+        / 66
+    )
     assert status == 0
     for expected in (
         "B1855+09: 72 TOAs over",
@@ -81,7 +118,9 @@ def test_inspect_shows_sources_gaps_and_the_fit(command, tmp_path):
 
 
 def rewrite(name, change):
-    return lambda folder: (folder / name).write_bytes(change((folder / name).read_bytes() if (folder / name).exists() else b""))
+    return lambda folder: (folder / name).write_bytes(
+        change((folder / name).read_bytes() if (folder / name).exists() else b"")
+    )
 
 
 def hdf5_with(**changes):
@@ -94,26 +133,74 @@ def nothing(_):
 
 CHAIN, LIST = ["--chain", "chain"], ["--frequency-file", "f.txt"]
 BAD_INPUT = {
-    "backend without a value": (rewrite("noise.json", lambda b: b.replace(b"B1855+09_430", b"J0000+0000_430")), [], [FIRST, "430_ASP"]),
-    "ignored parameter": (rewrite("noise.json", lambda b: b.replace(b"{", b'{"B1855+09_sw_gamma": 1,')), [], ["noise.json", "would be ignored"]),
-    "no red noise": (rewrite("noise.json", lambda b: b.replace(b"B1855+09_red", b"J0000+0000_red")), [], ["noise.json", "no value for"]),
+    "backend without a value": (
+        rewrite("noise.json", lambda b: b.replace(b"B1855+09_430", b"J0000+0000_430")),
+        [],
+        [FIRST, "430_ASP"],
+    ),
+    "ignored parameter": (
+        rewrite("noise.json", lambda b: b.replace(b"{", b'{"B1855+09_sw_gamma": 1,')),
+        [],
+        ["noise.json", "would be ignored"],
+    ),
+    "no red noise": (
+        rewrite("noise.json", lambda b: b.replace(b"B1855+09_red", b"J0000+0000_red")),
+        [],
+        ["noise.json", "no value for"],
+    ),
     "truncated dictionary": (rewrite("noise.json", lambda b: b[:200]), [], ["noise.json", "truncated"]),
     "missing dictionary": (nothing, ["--noise", "absent.json"], ["absent.json", "no such file"]),
-    "chain lacks a parameter": (rewrite("chain/pars.txt", lambda b: b.replace(b"gw_gamma", b"other")), CHAIN, ["chain_1.txt", "lacks gw_gamma"]),
-    "chain has more": (rewrite("chain/pars.txt", lambda b: b.replace(b"gw_gamma", b"B1855+09_dm_gp_gamma")), CHAIN, ["chain_1.txt", "would be ignored"]),
-    "chain within its burn-in": (nothing, [*CHAIN, "--burn-in", 40], ["chain_1.txt", "shorter than its burn-in"]),
+    "chain lacks a parameter": (
+        rewrite("chain/pars.txt", lambda b: b.replace(b"gw_gamma", b"other")),
+        CHAIN,
+        ["chain_1.txt", "lacks gw_gamma"],
+    ),
+    "chain has more": (
+        rewrite("chain/pars.txt", lambda b: b.replace(b"gw_gamma", b"B1855+09_dm_gp_gamma")),
+        CHAIN,
+        ["chain_1.txt", "would be ignored"],
+    ),
+    "chain within its burn-in": (
+        nothing,
+        [*CHAIN, "--burn-in", 40],
+        ["chain_1.txt", "shorter than its burn-in"],
+    ),
     "torn chain": (rewrite("chain/chain_1.txt", lambda b: b[:-100]), CHAIN, ["chain_1.txt", "truncated"]),
-    "newer chain": (rewrite("chain/diagnostics.json", lambda _: b'{"format_version": 9}'), CHAIN, ["diagnostics.json", "newer"]),
+    "newer chain": (
+        rewrite("chain/diagnostics.json", lambda _: b'{"format_version": 9}'),
+        CHAIN,
+        ["diagnostics.json", "newer"],
+    ),
     "NaN residuals": (hdf5_with(Residuals=np.full(72, np.nan)), [], [FIRST, "NaN"]),
     "zero errors": (hdf5_with(**{"TOA uncertainties": np.zeros(72)}), [], [FIRST, "zero or negative"]),
-    "errors in microseconds": (hdf5_with(**{"TOA uncertainties": np.ones(72)}), [], [FIRST, "not in seconds"]),
+    "errors in microseconds": (
+        hdf5_with(**{"TOA uncertainties": np.ones(72)}),
+        [],
+        [FIRST, "not in seconds"],
+    ),
     "too few TOAs": (hdf5_with(**{"Design matrix": np.eye(72)}), [], [FIRST, "too few TOAs"]),
-    "one pulsar twice": (lambda folder: shutil.copy(folder / FIRST, folder / "data/copy.h5"), [], [FIRST, "copy.h5", "twice"]),
-    "under its other name": (lambda folder: builders.write_hdf5(folder / "data/j.h5", PULSARS[0], Name=[b"J1857+0943"]), [], ["j.h5", "twice"]),
+    "one pulsar twice": (
+        lambda folder: shutil.copy(folder / FIRST, folder / "data/copy.h5"),
+        [],
+        [FIRST, "copy.h5", "twice"],
+    ),
+    "under its other name": (
+        lambda folder: builders.write_hdf5(folder / "data/j.h5", PULSARS[0], Name=[b"J1857+0943"]),
+        [],
+        ["j.h5", "twice"],
+    ),
     "truncated pulsar": (rewrite(FIRST, lambda b: b[:3000]), [], [FIRST, "truncated"]),
     "truncated feather": (rewrite("data/x.feather", lambda _: b"ARROW1\0\0"), [], ["x.feather", "truncated"]),
-    "par without tim": (rewrite("data/x.par", lambda _: builders.PAR.encode()), [], ["x.par", "without its tim"]),
-    "tim without par": (rewrite("data/J1234-0567.tim", lambda _: b"FORMAT 1\n"), [], ["J1234-0567.tim", "no par file"]),
+    "par without tim": (
+        rewrite("data/x.par", lambda _: builders.PAR.encode()),
+        [],
+        ["x.par", "without its tim"],
+    ),
+    "tim without par": (
+        rewrite("data/J1234-0567.tim", lambda _: b"FORMAT 1\n"),
+        [],
+        ["J1234-0567.tim", "no par file"],
+    ),
     "pickle": (rewrite("data/x.pkl", lambda _: pickle.dumps([])), [], ["x.pkl", "--allow-pickle"]),
     "unknown pulsar": (nothing, ["--pulsars", "J1713+0748"], ["Did you mean 'J1713+0747'"]),
     "zero frequency": (rewrite("f.txt", lambda _: b"1e-8\n0\n"), LIST, ["f.txt, line 2", "zero or negative"]),

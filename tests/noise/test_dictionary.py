@@ -14,7 +14,9 @@ NOISE = builders.noise(PULSARS)
 
 
 def assert_same(noise, model=MODEL, pulsars=PULSARS, expected=NOISE):
-    np.testing.assert_allclose(builders.two_fp(pulsars, noise, model), builders.two_fp(PULSARS, expected), rtol=1e-10)
+    np.testing.assert_allclose(
+        builders.two_fp(pulsars, noise, model), builders.two_fp(PULSARS, expected), rtol=1e-10
+    )
 
 
 @pytest.mark.parametrize(
@@ -79,9 +81,16 @@ def test_values_from_the_par_file():
         "TNEQ -f L-wide_PUPPI -6.4",
         f"TNECORR -f L-wide_PUPPI {10**-0.6}",
     )
-    red = [("TNREDAMP -13.5", "TNREDGAM 3"), (f"RNAMP {10**-13.5 * 86400 * 365.24e6 / (2 * np.pi * 3**0.5)}", "RNIDX -3")]
+    red = [
+        ("TNREDAMP -13.5", "TNREDGAM 3"),
+        (f"RNAMP {10**-13.5 * 86400 * 365.24e6 / (2 * np.pi * 3**0.5)}", "RNIDX -3"),
+    ]
     pulsars = [
-        replace(p, par_noise=lines + own, flags={"f": p.backends, "fe": Labels.of([b[:3] for b in p.backends.texts()])})
+        replace(
+            p,
+            par_noise=lines + own,
+            flags={"f": p.backends, "fe": Labels.of([b[:3] for b in p.backends.texts()])},
+        )
         for p, own in zip(PULSARS, red, strict=True)
     ]
     assert_same({"gw_log10_A": -13.8, "gw_gamma": 13 / 3}, replace(MODEL, par_noise=True), pulsars)

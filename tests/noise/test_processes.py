@@ -23,7 +23,11 @@ def chromatic(kind):
     from enterprise.signals import gp_bases, gp_signals, parameter, utils
 
     def signal(basis, name):
-        return gp_signals.BasisGP(utils.powerlaw(log10_A=parameter.Uniform(-20, -11), gamma=parameter.Uniform(0, 7)), basis, name=name)
+        return gp_signals.BasisGP(
+            utils.powerlaw(log10_A=parameter.Uniform(-20, -11), gamma=parameter.Uniform(0, 7)),
+            basis,
+            name=name,
+        )
 
     span = dense.interval(PULSARS)[1]
     return {
@@ -35,7 +39,10 @@ def chromatic(kind):
         "dm by TempoNest, on its own span": (
             signal(gp_bases.createfourierdesignmatrix_dm_tn(nmodes=5), "dm_gp"),
             each(dm_gp_log10_A=-11.6, dm_gp_gamma=1.5),
-            (each(dm_gp_components=5) | {f"{p.name}_dm_gp_span_days": p.span_s / 86400 for p in PULSARS}, {"dm_convention": "temponest"}),
+            (
+                each(dm_gp_components=5) | {f"{p.name}_dm_gp_span_days": p.span_s / 86400 for p in PULSARS},
+                {"dm_convention": "temponest"},
+            ),
         ),
         "scattering": (
             signal(gp_bases.createfourierdesignmatrix_chromatic(nmodes=4, Tspan=span, idx=4.4), "chrom_gp"),
@@ -56,9 +63,15 @@ def assert_agrees(pta, theirs, values, search):
     parts = zip(PULSARS, theirs, pta.get_basis(point), pta.get_phi(point), pta.get_delay(point), strict=True)
     for ours, pulsar, basis, variances, delay in parts:
         order, red = np.argsort(ours.toas_s), variances < 1
-        matrix = dense.white_covariance(ours, values)[np.ix_(order, order)] + (basis * variances)[:, red] @ basis[:, red].T
+        matrix = (
+            dense.white_covariance(ours, values)[np.ix_(order, order)]
+            + (basis * variances)[:, red] @ basis[:, red].T
+        )
         inverse = dense.precision(matrix, pulsar.Mmat)
-        shares = shares - [dense.maximised(dense.waves(pulsar.toas, [f]), inverse, pulsar.residuals - delay) for f in search.array.frequency_hz]
+        shares = shares - [
+            dense.maximised(dense.waves(pulsar.toas, [f]), inverse, pulsar.residuals - delay)
+            for f in search.array.frequency_hz
+        ]
     np.testing.assert_allclose(shares, 0, atol=1e-7)
 
 
@@ -75,7 +88,9 @@ def test_chromatic_noise_matches_enterprise(peers, kind, fixed):
     else:
         drawn = list(values.values()) + np.random.default_rng(0).normal(0, 0.2, (6, 4))
         chain = ptafp.Chain((*chain.names, *values), np.column_stack([chain.samples, drawn]))
-    search = ptafp.prepare(PULSARS, NOISE | values | more, replace(MODEL, **options), frequencies=5, chain=chain)
+    search = ptafp.prepare(
+        PULSARS, NOISE | values | more, replace(MODEL, **options), frequencies=5, chain=chain
+    )
     assert len(search.array.model.free) == (6 if fixed else 10)
     assert_agrees(pta, theirs, NOISE | values, search)
 
@@ -96,7 +111,9 @@ def test_a_dip_matches_enterprise_extensions(peers, label, index):
 def test_counts_and_spans_by_pulsar():
     values = {key: value for key, value in NOISE.items() if not key.startswith("B1855+09_red")}
     values |= {"B1855+09_red_components": None, "J0613-0200_red_components": 3}
-    found = ptafp.scan(ptafp.prepare(PULSARS, values, replace(MODEL, span="pulsar"), frequencies=[8e-9])).share_ml
+    found = ptafp.scan(
+        ptafp.prepare(PULSARS, values, replace(MODEL, span="pulsar"), frequencies=[8e-9])
+    ).share_ml
     for i, pulsar in enumerate(PULSARS):
         matrix = dense.covariance(pulsar, PULSARS, NOISE, replace(MODEL, red_components=0))
         own = i * dense.red_factor(pulsar.toas_s, NOISE, f"{pulsar.name}_red_noise", 3, pulsar.span_s)

@@ -24,7 +24,11 @@ def test_whitening_inverts_the_white_covariance(seed, channels, log10_ecorr):
 
 def test_an_epoch_is_two_or_more_toas_within_a_second_of_its_first():
     toas, backends = np.array([0.0, 0.6, 1.2, 1.9, 50.0, 0.1, 0.2]), np.array([0, 0, 0, 0, 0, 1, 1])
-    assert [list(epoch) for epoch in ecorr_epochs(toas, backends, np.array([True, True]))] == [[0, 1], [2, 3], [5, 6]]
+    assert [list(epoch) for epoch in ecorr_epochs(toas, backends, np.array([True, True]))] == [
+        [0, 1],
+        [2, 3],
+        [5, 6],
+    ]
 
 
 def test_chi_squared_matches_a_dense_solve():

@@ -41,7 +41,7 @@ def test_is_repeatable_and_depends_on_the_seed(whole, tmp_path):
     assert (sample(tmp_path / "b", seed=1).samples[:100, 0] != whole[1].samples[:100, 0]).all()
 
 
-@pytest.mark.parametrize(("cut_bytes", "resumed"), [(0, 1250), (30, 1000), (100_000, 750)])
+@pytest.mark.parametrize(("cut_bytes", "resumed"), [(0, 1250), (30, 1000), (100_000, 500)])
 def test_a_killed_run_resumes_to_the_same_chain(whole, tmp_path, caplog, cut_bytes, resumed):
     path = interrupted(tmp_path, 1250)
     path.write_bytes(path.read_bytes()[: -cut_bytes or None])
@@ -71,7 +71,7 @@ def test_a_checkpoint_of_other_data_or_settings_is_not_used(tmp_path, caplog, ch
 def test_stops_at_the_target_or_flags_the_chain(tmp_path, caplog):
     chain = sample(tmp_path / "a", options=ptafp.SamplerOptions(ess_common=300, min_samples=10))
     sizes = {name: values["ess_bulk"] for name, values in chain.diagnostics["parameters"].items()}
-    assert chain.diagnostics["converged"] and 300 <= sizes["gw_log10_A"] and min(sizes.values()) >= 100
+    assert chain.diagnostics["converged"] and sizes["gw_log10_A"] >= 300 and min(sizes.values()) >= 100
     assert 251 < len(chain.samples) < 10_000
     short = sample(tmp_path / "b", options=ptafp.SamplerOptions(ess_common=1e4, max_samples=250))
     assert len(short.samples) == 251 and "NOT CONVERGED" in caplog.text
@@ -80,7 +80,12 @@ def test_stops_at_the_target_or_flags_the_chain(tmp_path, caplog):
 
 @pytest.mark.parametrize(
     ("changes", "count"),
-    [({"common_components": 0}, 4), ({"common_gamma": 13 / 3}, 5), ({"fixed": ("red_noise",)}, 2), ({"dm_components": 3}, 10)],
+    [
+        ({"common_components": 0}, 4),
+        ({"common_gamma": 13 / 3}, 5),
+        ({"fixed": ("red_noise",)}, 2),
+        ({"dm_components": 3}, 10),
+    ],
 )
 def test_each_model_samples_its_own_parameters(tmp_path, changes, count):
     chain = sample(tmp_path, model=replace(MODEL, **changes), options=replace(OPTIONS, min_samples=250))

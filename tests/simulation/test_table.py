@@ -24,7 +24,10 @@ def test_tables_as_people_save_them(form, tmp_path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda text: text.replace(",", ";").replace("0.692", "0,692"), "line 4, white_noise_us.*decimal point"),
+        (
+            lambda text: text.replace(",", ";").replace("0.692", "0,692"),
+            "line 4, white_noise_us.*decimal point",
+        ),
         (lambda text: text.replace("0.692", "6.92e-7"), "Check its unit"),
         (lambda text: text.replace("B1937+21", "J1857+0943"), "given twice"),
         (lambda text: text.replace("B1937+21", "../x"), "may hold only"),
@@ -44,4 +47,6 @@ def test_the_packaged_table_has_the_papers_red_noise(shared):
 
     expected = paper_red_noise(shared / "paper.tex")
     assert len(expected) == 67
-    assert {row.pulsar: (row.red_noise_log10_A, row.red_noise_gamma) for row in read_array(PACKAGED)} == expected
+    assert {
+        row.pulsar: (row.red_noise_log10_A, row.red_noise_gamma) for row in read_array(PACKAGED)
+    } == expected

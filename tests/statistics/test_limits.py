@@ -23,14 +23,26 @@ def experiment():
     """A function from a distance to the 2Fp of many random sources in random noise, and one such signal."""
     rng, origin = np.random.default_rng(1), dense.interval(PULSARS)[0]
     sources = [
-        Binary(FREQUENCY, 1e9, np.arccos(a), np.pi * b, np.arccos(c), np.pi * d, np.pi * e, distance_mpc=1, evolve=False)
+        Binary(
+            FREQUENCY,
+            1e9,
+            np.arccos(a),
+            np.pi * b,
+            np.arccos(c),
+            np.pi * d,
+            np.pi * e,
+            distance_mpc=1,
+            evolve=False,
+        )
         for a, b, c, d, e in rng.uniform(-1, 1, (TRIALS, 5))
     ]
     signals, noises = [], []
     for pulsar, inverse in zip(PULSARS, dense.precisions(PULSARS, NOISE, MODEL), strict=True):
         filters = dense.waves(pulsar.toas_s, [FREQUENCY])
         whitened = np.linalg.solve(np.linalg.cholesky(filters.T @ inverse @ filters), filters.T @ inverse)
-        waveforms = [s.residuals_s(pulsar.toas_s - origin, pulsar.position, rng.uniform(1, 2), 1) for s in sources]
+        waveforms = [
+            s.residuals_s(pulsar.toas_s - origin, pulsar.position, rng.uniform(1, 2), 1) for s in sources
+        ]
         factor = np.linalg.cholesky(dense.covariance(pulsar, PULSARS, NOISE, MODEL))
         signals.append(whitened @ np.transpose(waveforms))
         noises.append(whitened @ factor @ rng.standard_normal((len(factor), TRIALS)))
@@ -39,11 +51,16 @@ def experiment():
 
 def limits(pulsars, **options):
     search = ptafp.prepare(pulsars, NOISE, MODEL, frequencies=[FREQUENCY])
-    return ptafp.upper_limits(search, injections=20_000, **options).squeeze(), ptafp.scan(search).two_fp_ml.item()
+    return ptafp.upper_limits(search, injections=20_000, **options).squeeze(), ptafp.scan(
+        search
+    ).two_fp_ml.item()
 
 
 def test_a_source_at_the_limit_is_louder_than_the_data_as_often_as_stated(experiment):
-    loud = [replace(p, residuals_s=p.residuals_s + 1e-6 * np.sin(2 * np.pi * FREQUENCY * p.toas_s)) for p in PULSARS]
+    loud = [
+        replace(p, residuals_s=p.residuals_s + 1e-6 * np.sin(2 * np.pi * FREQUENCY * p.toas_s))
+        for p in PULSARS
+    ]
     result, observed = limits(loud)
     assert observed > 20 and result.floored_share == 0
     assert (experiment(result.distance_limit_mpc.item()) > observed).mean() == pytest.approx(0.95, abs=0.013)
@@ -52,7 +69,9 @@ def test_a_source_at_the_limit_is_louder_than_the_data_as_often_as_stated(experi
 def test_a_downward_fluctuation_is_held_at_the_null_median(experiment):
     result, observed = limits([replace(p, residuals_s=0.01 * p.residuals_s) for p in PULSARS], confidence=0.9)
     assert observed < 1 and result.floored_share == 1
-    assert (experiment(result.distance_limit_mpc.item()) > stats.chi2.median(12)).mean() == pytest.approx(0.9, abs=0.017)
+    assert (experiment(result.distance_limit_mpc.item()) > stats.chi2.median(12)).mean() == pytest.approx(
+        0.9, abs=0.017
+    )
 
 
 def test_the_sensitivity_curve_has_its_detection_rate(experiment):

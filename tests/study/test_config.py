@@ -22,14 +22,22 @@ FORMS = builders.SAVED_AS | {
 @pytest.mark.parametrize("form", FORMS)
 def test_configs_as_people_save_them(form, tmp_path):
     (tmp_path / "config.yaml").write_bytes(FORMS[form](TEXT))
-    expected = {"seed": 7, "simulation": {"pulsars": ["J1909-3744", "B1855+09"]}, "correlations": {"frequency_hz": 1e-8}, "device": "cpu"}
+    expected = {
+        "seed": 7,
+        "simulation": {"pulsars": ["J1909-3744", "B1855+09"]},
+        "correlations": {"frequency_hz": 1e-8},
+        "device": "cpu",
+    }
     assert load_config(read_settings(tmp_path / "config.yaml")) == load_config(expected)
 
 
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("simulation: {realizations: 3}", "'simulation.realizations' is not a setting. Did you mean 'realisations'"),
+        (
+            "simulation: {realizations: 3}",
+            "'simulation.realizations' is not a setting. Did you mean 'realisations'",
+        ),
         ("datasets: {x: {data: [a], model: {red_component: 3}}}", "Did you mean 'red_components'"),
         ("simulation: {realisations: 0}", "simulation.realisations.*minimum"),
         ("simulation: {realisations: 2.5}", "simulation.realisations.*integer"),
@@ -59,7 +67,10 @@ def test_bad_settings_are_named(text, message, tmp_path):
 
 def test_the_paper_config_has_the_papers_sizes():
     config = load_config(read_settings(pipeline_folder() / "config/paper.yaml"))
-    counts = {name: sum(len(plan.indices(batch)) for batch in plan.batches(config, name)) for name in config["scenarios"]}
+    counts = {
+        name: sum(len(plan.indices(batch)) for batch in plan.batches(config, name))
+        for name in config["scenarios"]
+    }
     assert counts == dict.fromkeys(config["scenarios"], 50) | {"white": 10}
     assert plan.included_analyses(config) == list(config["analyses"])
 
@@ -67,10 +78,17 @@ def test_the_paper_config_has_the_papers_sizes():
 @given(st.integers(1, 300), st.integers(1, 40))
 def test_batches_cover_each_realisation_once(count, size):
     config = {"scenarios": {"a": {}}, "simulation": {"realisations": count, "batch_size": size}}
-    assert [index for batch in plan.batches(config, "a") for index in plan.indices(batch)] == list(range(count))
+    assert [index for batch in plan.batches(config, "a") for index in plan.indices(batch)] == list(
+        range(count)
+    )
 
 
-@pytest.mark.parametrize(("section", "options"), [("read", "ReadOptions"), ("model", "ModelOptions"), ("sampler", "SamplerOptions")])
+@pytest.mark.parametrize(
+    ("section", "options"),
+    [("read", "ReadOptions"), ("model", "ModelOptions"), ("sampler", "SamplerOptions")],
+)
 def test_every_option_is_a_config_key(section, options):
-    schema = resolved(config_schema()["properties"]["datasets"]["additionalProperties"]["properties"][section])
+    schema = resolved(
+        config_schema()["properties"]["datasets"]["additionalProperties"]["properties"][section]
+    )
     assert set(schema["properties"]) == {field.name for field in fields(getattr(ptafp, options))}

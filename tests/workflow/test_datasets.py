@@ -25,7 +25,9 @@ def server(tmp_path, monkeypatch):
     files = [path.relative_to(release) for path in sorted(release.rglob("*.*"))]
     rows = [f"{file},v1/{file},{git_blob_sha1((release / file).read_bytes())}" for file in files]
     (tmp_path / "manifest.csv").write_text("\n".join(["file,address,git_blob_sha1", *rows]))
-    with ThreadingHTTPServer(("127.0.0.1", 0), partial(SimpleHTTPRequestHandler, directory=release.parent)) as http:
+    with ThreadingHTTPServer(
+        ("127.0.0.1", 0), partial(SimpleHTTPRequestHandler, directory=release.parent)
+    ) as http:
         threading.Thread(target=http.serve_forever, daemon=True).start()
         yield f"http://127.0.0.1:{http.server_port}", tmp_path / "manifest.csv"
         http.shutdown()
@@ -35,7 +37,10 @@ def test_the_hash_is_gits():
     assert git_blob_sha1(b"hello\n") == "ce013625030ba8dba906f756967f9e9ca394464a"
 
 
-@pytest.mark.parametrize(("spoil", "cause"), [(lambda path: path.unlink(), "404"), (lambda path: path.write_text("{}"), "its hash is")])
+@pytest.mark.parametrize(
+    ("spoil", "cause"),
+    [(lambda path: path.unlink(), "404"), (lambda path: path.write_text("{}"), "its hash is")],
+)
 def test_a_failed_download_says_what_to_fetch_and_where_to_put_it(server, tmp_path, spoil, cause):
     address, manifest = server
     content, target = (tmp_path / "served/v1/noise.json").read_bytes(), tmp_path / "copy/noise.json"
@@ -59,17 +64,31 @@ def test_from_download_to_report(server, workflow, tmp_path):
         "frequencies": 8,
         "draws": 20,
     }
-    (tmp_path / "config.yaml").write_text(json.dumps({"download": {"server": address}, "datasets": {"mine": dataset}}))
+    (tmp_path / "config.yaml").write_text(
+        json.dumps({"download": {"server": address}, "datasets": {"mine": dataset}})
+    )
     assert jobs(workflow(tmp_path, "mine"))[:2] == ["claims", "download"]
     root = tmp_path / "results/mine"
-    np.testing.assert_allclose(pd.read_csv(root / "summary.csv").two_fp_ml, builders.two_fp(PULSARS), rtol=1e-9)
+    np.testing.assert_allclose(
+        pd.read_csv(root / "summary.csv").two_fp_ml, builders.two_fp(PULSARS), rtol=1e-9
+    )
     page = (root / "report.html").read_text()
-    assert all(f'id="figure-{name}"' in page for name in ("violins", "correlated", "skymap", "candidates", "significance", "limits"))
+    assert all(
+        f'id="figure-{name}"' in page
+        for name in ("violins", "correlated", "skymap", "candidates", "significance", "limits")
+    )
     assert "&lt;b&gt;$(touch x){y}" in page and not (tmp_path / "x").exists()
 
     changed = jobs(workflow(tmp_path, "mine_violins", "-n", "--config", "datasets.mine.frequencies=5"))
     assert changed == ["figure", "mine_violins", "reduce", "scan_dataset"]
-    local = ["results/mine/scan.nc", "--config", "datasets.mine.folder=served/v1", "datasets.mine.chain=chain"]
+    local = [
+        "results/mine/scan.nc",
+        "--config",
+        "datasets.mine.folder=served/v1",
+        "datasets.mine.chain=chain",
+    ]
     assert jobs(workflow(tmp_path, *local)) == ["read", "reduce", "scan_dataset"]
     assert ptafp.open_result(root).chain == "served/v1/chain/chain_1.txt"
-    assert "absent/data: no such file" in workflow(tmp_path, "mine", "--config", "datasets.mine.folder=absent", status=2)
+    assert "absent/data: no such file" in workflow(
+        tmp_path, "mine", "--config", "datasets.mine.folder=absent", status=2
+    )

@@ -19,7 +19,9 @@ def _print_version(wanted: bool) -> None:
 
 
 @app.callback()
-def _root(version: bool = typer.Option(False, "--version", callback=_print_version, help="Show the version.")) -> None:
+def _root(
+    version: bool = typer.Option(False, "--version", callback=_print_version, help="Show the version."),
+) -> None:
     """Search pulsar timing array data for continuous gravitational waves."""
 
 
@@ -29,7 +31,13 @@ def run() -> None:
 
 for _command in (searches.scan, searches.sample, inspection.inspect, run, workflow.init):
     app.command()(_command)
-for _command in (searches.correlated, searches.skymap, searches.candidates, searches.significance, searches.limits):
+for _command in (
+    searches.correlated,
+    searches.skymap,
+    searches.candidates,
+    searches.significance,
+    searches.limits,
+):
     app.command(rich_help_panel="After a scan")(_command)
 
 

@@ -56,8 +56,12 @@ def data(
     toas: Annotated[str | None, _data("What a par file is read with: tim, table or none.")] = None,
     ephemeris: Annotated[str | None, _data("A name or a .bsp file, in place of the par file's.")] = None,
     clock_dir: Annotated[str | None, _data("A copy of the IPTA clock corrections.", "DIR")] = None,
-    allow_pickle: Annotated[bool, Option("--allow-pickle", help="Load pickles, which can run code.", rich_help_panel="Data")] = False,
-    noise: Annotated[list[Path] | None, _noise("A JSON dictionary. Later ones override earlier ones.", "FILE")] = None,
+    allow_pickle: Annotated[
+        bool, Option("--allow-pickle", help="Load pickles, which can run code.", rich_help_panel="Data")
+    ] = False,
+    noise: Annotated[
+        list[Path] | None, _noise("A JSON dictionary. Later ones override earlier ones.", "FILE")
+    ] = None,
     red_components: Annotated[int, _noise("Fourier components of intrinsic red noise.")] = 30,
     common_components: Annotated[int, _noise("Components of the common process.")] = 0,
     common_gamma: Annotated[str | None, _noise("Fix its spectral index, as in 13/3.", "G")] = None,
@@ -68,10 +72,17 @@ def data(
     fixed: Annotated[str, _noise("Hold these processes at the noise files' values.", "dm_gp,gw,...")] = "",
     equad: Annotated[str | None, _noise("What a bare log10_equad is: t2equad or tnequad.")] = None,
     dm_convention: Annotated[str | None, _noise("Of DM amplitudes: enterprise or temponest.")] = None,
-    par_noise: Annotated[bool, Option("--par-noise", help="Take noise values from the par files.", rich_help_panel="Noise model")] = False,
-    unit_efac: Annotated[bool, Option("--unit-efac", help="Use EFAC = 1 where none is given.", rich_help_panel="Noise model")] = False,
+    par_noise: Annotated[
+        bool,
+        Option("--par-noise", help="Take noise values from the par files.", rich_help_panel="Noise model"),
+    ] = False,
+    unit_efac: Annotated[
+        bool, Option("--unit-efac", help="Use EFAC = 1 where none is given.", rich_help_panel="Noise model")
+    ] = False,
     backend_flag: Annotated[str | None, _noise("The TOA flag that names the backend.", "FLAG")] = None,
-    ignore_noise: Annotated[list[str] | None, _noise("Leave out the parameters that match.", "PATTERN")] = None,
+    ignore_noise: Annotated[
+        list[str] | None, _noise("Leave out the parameters that match.", "PATTERN")
+    ] = None,
 ) -> Data:
     reading = ptafp.ReadOptions(_items(pulsars), _items(exclude), toas, ephemeris, clock_dir, allow_pickle)
     model = ptafp.ModelOptions(
@@ -109,7 +120,9 @@ def search(
     # All that is quick to check comes before the TOAs are read.
     if frequency_file and frequencies is not None:
         raise InputError("Give --frequencies or --frequency-file, not both.")
-    wanted = read_frequencies(frequency_file) if frequency_file else 30 if frequencies is None else frequencies
+    wanted = (
+        read_frequencies(frequency_file) if frequency_file else 30 if frequencies is None else frequencies
+    )
     frequency_grid(wanted, 1.0)
     samples = ptafp.read_chain(chain, burn_in) if chain else None
     choose_device(device)
@@ -128,7 +141,9 @@ def with_group(group: Callable[..., Any]) -> Callable[[Callable[..., Any]], Call
         def combined(**flags: Any) -> Any:
             return function(group(**{name: flags.pop(name) for name in shared}), **flags)
 
-        parameters = [parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY) for parameter in (*own, *shared.values())]
+        parameters = [
+            parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY) for parameter in (*own, *shared.values())
+        ]
         combined.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
         combined.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
         return combined

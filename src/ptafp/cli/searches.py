@@ -52,7 +52,9 @@ def correlated(
 def skymap(
     search: Any,
     out: Out,
-    at: Annotated[list[float] | None, Option(help="A frequency to map. Default: the loudest.", metavar="HZ")] = None,
+    at: Annotated[
+        list[float] | None, Option(help="A frequency to map. Default: the loudest.", metavar="HZ")
+    ] = None,
     nside: Annotated[int, Option(help="HEALPix resolution.")] = 8,
     max_draws: MaxDraws = 500,
 ) -> None:
@@ -73,7 +75,10 @@ def candidates(
 
 @with_search
 def significance(
-    search: Any, out: Out, nulls: Annotated[int, Option(help="Null realisations.")] = 20_000, max_draws: MaxDraws = 200
+    search: Any,
+    out: Out,
+    nulls: Annotated[int, Option(help="Null realisations.")] = 20_000,
+    max_draws: MaxDraws = 200,
 ) -> None:
     """Count the global false-alarm probability in null realisations of this array."""
     _save(ptafp.significance, search, out, nulls, max_draws)
@@ -91,7 +96,9 @@ def limits(
     max_draws: MaxDraws = 500,
 ) -> None:
     """Set upper limits on strain, and give the array's sensitivity."""
-    _save(ptafp.upper_limits, search, out, confidence, chirp_mass, false_alarm, detection, injections, max_draws)
+    _save(
+        ptafp.upper_limits, search, out, confidence, chirp_mass, false_alarm, detection, injections, max_draws
+    )
 
 
 def _prior(text: str) -> tuple[str, tuple[float, float]]:

@@ -71,9 +71,16 @@ def _settings_file(arguments: list[str], folder: Path) -> Path:
     if not files and (folder / "config.yaml").is_file():
         files = [folder / "config.yaml"]
     settings: Settings = {}
-    for layer in [*map(read_settings, files), *map(_assignment, _take(arguments, ("--config", "-C"), many=True))]:
+    for layer in [
+        *map(read_settings, files),
+        *map(_assignment, _take(arguments, ("--config", "-C"), many=True)),
+    ]:
         settings = merged(settings, layer)
-    path = folder / ".snakemake/ptafp" / f"config-{hashlib.sha256(json.dumps(settings).encode()).hexdigest()[:16]}.json"
+    path = (
+        folder
+        / ".snakemake/ptafp"
+        / f"config-{hashlib.sha256(json.dumps(settings).encode()).hexdigest()[:16]}.json"
+    )
     write_json(path, settings)
     return path.resolve()
 

@@ -69,7 +69,9 @@ class Pulsar:
             self._refuse("the design matrix needs a row for each TOA and a column for each parameter")
         tidied["design_matrix"] = sparse.csc_array(self.design_matrix, dtype=float)
         if not isinstance(self.backends, Labels):
-            tidied["backends"] = Labels.of([""] * np.size(self.toas_s) if self.backends is None else self.backends)
+            tidied["backends"] = Labels.of(
+                [""] * np.size(self.toas_s) if self.backends is None else self.backends
+            )
         for name, value in tidied.items():
             object.__setattr__(self, name, value)
         self._check()

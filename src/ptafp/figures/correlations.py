@@ -15,7 +15,9 @@ def optimal_statistic(summary: xr.Dataset) -> Figure:
     mean, point = summary["optimal_snr_mean"].values, summary["optimal_snr_ml"].values
     edges = style.bin_edges(np.append(mean, point))
     axes.hist(mean, edges, density=True, color=BLUE, alpha=0.7, label="Noise-marginalised")
-    axes.hist(point, edges, density=True, color=ORANGE, histtype="step", linewidth=1.3, label="Point estimate")
+    axes.hist(
+        point, edges, density=True, color=ORANGE, histtype="step", linewidth=1.3, label="Point estimate"
+    )
     x = np.linspace(-3.5, 3.5, 200)
     axes.plot(x, np.exp(-(x**2) / 2) / np.sqrt(2 * np.pi), "k", label="No correlations")
     axes.set(xlabel="Optimal statistic S/N", ylabel="Density")
@@ -27,7 +29,10 @@ def correlated_fp(summary: xr.Dataset) -> Figure:
     figure, (null, scatter, rates) = style.panels(1, 3, size=(8.5, 3.2))
     low, dof = summary.isel(frequency_hz=slice(_LOW_BINS)), summary["degrees_of_freedom"].values
     edges = style.bin_edges(np.array([low["two_fp_ml"], low["ordinary_two_fp_ml"]]), histograms=2)
-    for name, colour, label in (("ordinary_two_fp_ml", ORANGE, "Ordinary"), ("two_fp_ml", BLUE, "Correlated")):
+    for name, colour, label in (
+        ("ordinary_two_fp_ml", ORANGE, "Ordinary"),
+        ("two_fp_ml", BLUE, "Correlated"),
+    ):
         null.hist(low[name].values.ravel(), edges, density=True, histtype="step", color=colour, linewidth=1.3)
         scatter.plot(style.nanohertz(summary), summary[f"{name}_scatter"], color=colour, label=label)
     null.plot(*style.chi_squared_curve(dof.max()), "k", label=rf"$\chi^2_{{{dof.max()}}}$")
@@ -43,6 +48,10 @@ def correlated_fp(summary: xr.Dataset) -> Figure:
     rising = curves["strain"].values[((curves > curves.min("strain") + 0.01) & (curves < 0.995)).any("curve")]
     if rising.size:
         rates.set_xlim(rising[0] / 2, rising[-1] * 1.5)
-    rates.set(xlabel=f"Strain $h_0$ at {summary.attrs['detection_frequency_hz'] * 1e9:.1f} nHz", ylabel="Detection rate", xscale="log")
+    rates.set(
+        xlabel=f"Strain $h_0$ at {summary.attrs['detection_frequency_hz'] * 1e9:.1f} nHz",
+        ylabel="Detection rate",
+        xscale="log",
+    )
     style.legend_above(figure, columns=5)
     return figure

@@ -11,7 +11,10 @@ from ptafp.figures.style import BLUE, ESTIMATOR_COLOURS, GREY, ORANGE, RED, SKY,
 
 def histogram(summary: xr.Dataset) -> Figure:
     figure, axes = style.panels(size=(4.5, 3.2))
-    values, dof = summary["two_fp"].sel(estimator="NMFP").values.ravel(), int(summary["degrees_of_freedom"].max())
+    values, dof = (
+        summary["two_fp"].sel(estimator="NMFP").values.ravel(),
+        int(summary["degrees_of_freedom"].max()),
+    )
     axes.hist(values, style.bin_edges(values), density=True, color=BLUE, alpha=0.75, label="All frequencies")
     axes.plot(*style.chi_squared_curve(dof), color=ORANGE, label=rf"$\chi^2_{{{dof}}}$")
     axes.axvline(dof, color="k", linestyle="--", linewidth=0.9, label="Null mean")
@@ -31,9 +34,22 @@ def violins(summary: xr.Dataset) -> Figure:
     style.violins(main, frequency, values, colours.tolist())
     edges = style.bin_edges(values, logarithmic)
     for colour in (present := [colour for colour in labels if colour in colours]):
-        side.hist(values[:, colours == colour].ravel(), edges, density=True, orientation="horizontal", color=colour, alpha=0.7)
+        side.hist(
+            values[:, colours == colour].ravel(),
+            edges,
+            density=True,
+            orientation="horizontal",
+            color=colour,
+            alpha=0.7,
+        )
     if not summary["modelled"].all():
-        main.axvline(frequency[summary["modelled"]].max(), color="k", linestyle="--", linewidth=0.9, label="End of the model")
+        main.axvline(
+            frequency[summary["modelled"]].max(),
+            color="k",
+            linestyle="--",
+            linewidth=0.9,
+            label="End of the model",
+        )
     style.null_beside(main, side, summary["degrees_of_freedom"].values, frequency)
     if logarithmic:
         main.set_yscale("log")
@@ -52,12 +68,20 @@ def pp(summary: xr.Dataset) -> Figure:
     for axes, estimator in zip(row, ESTIMATOR_COLOURS, strict=True):
         shares = summary["share_below"].sel(estimator=estimator).transpose("level", ...).values
         if chosen.any():
-            axes.plot(level, shares[:, chosen], color=SKY, alpha=0.5, linewidth=0.6)[0].set_label("One frequency")
+            axes.plot(level, shares[:, chosen], color=SKY, alpha=0.5, linewidth=0.6)[0].set_label(
+                "One frequency"
+            )
         if source is not None:
             axes.plot(level, shares[:, source], color=RED, label="Source's frequency")
         axes.plot(level, level, "k", linewidth=0.9, label=r"$\chi^2$")
-        axes.plot(level, summary["band_low"], "k--", level, summary["band_high"], "k--", linewidth=0.9)[0].set_label("95% band")
-        axes.set(title=estimator[0].upper() + estimator[1:], xlabel=r"Cumulative $\chi^2$ probability", aspect="equal")
+        axes.plot(level, summary["band_low"], "k--", level, summary["band_high"], "k--", linewidth=0.9)[
+            0
+        ].set_label("95% band")
+        axes.set(
+            title=estimator[0].upper() + estimator[1:],
+            xlabel=r"Cumulative $\chi^2$ probability",
+            aspect="equal",
+        )
     row[0].set_ylabel("Share of realisations below")
     style.legend_above(figure)
     return figure
@@ -71,8 +95,13 @@ def noncentral(summary: xr.Dataset) -> Figure:
     dof, edges = int(at["degrees_of_freedom"]), style.bin_edges(at["two_fp"].values, histograms=3)
     for estimator, colour in ESTIMATOR_COLOURS.items():
         shape = {"alpha": 0.6} if estimator == "NMFP" else {"histtype": "step", "linewidth": 1.3}
-        axes.hist(at["two_fp"].sel(estimator=estimator), edges, density=True, color=colour, label=estimator, **shape)
-    for centrality, line, name in ((summary.attrs["snr"] ** 2, "k", r"$\rho^2$"), (float(at["noncentrality"]), "k--", "in this bin")):
+        axes.hist(
+            at["two_fp"].sel(estimator=estimator), edges, density=True, color=colour, label=estimator, **shape
+        )
+    for centrality, line, name in (
+        (summary.attrs["snr"] ** 2, "k", r"$\rho^2$"),
+        (float(at["noncentrality"]), "k--", "in this bin"),
+    ):
         x = np.linspace(*ncx2.ppf([1e-4, 1 - 1e-4], dof, centrality), 300)
         axes.plot(x, ncx2.pdf(x, dof, centrality), line, label=rf"Non-centrality {centrality:.1f} ({name})")
     axes.plot(*style.chi_squared_curve(dof), ":", color=GREY, label=rf"$\chi^2_{{{dof}}}$")
@@ -92,6 +121,11 @@ def false_alarms(summary: xr.Dataset) -> Figure:
     axes.stairs(np.diff(10**edges) / np.diff(edges), edges, color="k", label="Null", baseline=None)
     axes.axvline(np.log10(0.05), color="k", linestyle="--", linewidth=0.9, label="$p = 0.05$")
     axes.axvline(-4, color="k", linestyle=":", linewidth=0.9, label="$p = 10^{-4}$")
-    axes.set(xlabel=r"$\log_{10}$ single-frequency false-alarm probability", ylabel="Density", yscale="log", ylim=(1e-3, 5))
+    axes.set(
+        xlabel=r"$\log_{10}$ single-frequency false-alarm probability",
+        ylabel="Density",
+        yscale="log",
+        ylim=(1e-3, 5),
+    )
     style.legend_above(figure, columns=3)
     return figure

@@ -35,7 +35,9 @@ class RedModel:
     @cached_property
     def parameters(self) -> tuple[str, ...]:
         """All parameters, in alphabetical order as in enterprise."""
-        return tuple(sorted({name for group in self.processes.values() for p in group for name in p.parameters}))
+        return tuple(
+            sorted({name for group in self.processes.values() for p in group for name in p.parameters})
+        )
 
     @cached_property
     def free(self) -> tuple[str, ...]:
@@ -52,7 +54,9 @@ class NoiseModel:
 
     def checked(self) -> "NoiseModel":
         if problems := list(dict.fromkeys(problem for group in self.problems.values() for problem in group)):
-            more = [f"... and {len(problems) - 4} more. `ptafp inspect` lists all."] if len(problems) > 4 else []
+            more = (
+                [f"... and {len(problems) - 4} more. `ptafp inspect` lists all."] if len(problems) > 4 else []
+            )
             raise InputError("\n".join(problems[:4] + more))
         return self
 
@@ -69,7 +73,9 @@ def check_parameter(name: str, low: float, high: float, where: object) -> None:
         )
 
 
-def build_model(pulsars: Sequence[Pulsar], noise: Sequence[NoiseInput], options: ModelOptions, has_chain: bool = True) -> NoiseModel:
+def build_model(
+    pulsars: Sequence[Pulsar], noise: Sequence[NoiseInput], options: ModelOptions, has_chain: bool = True
+) -> NoiseModel:
     """Values come from the par file if asked, then a pulsar file's own dictionary, then `noise` in order."""
     check_distinct(pulsars)
     backends = {pulsar.name: chosen_backends(pulsar, options.backend_flag) for pulsar in pulsars}
@@ -87,7 +93,9 @@ def build_model(pulsars: Sequence[Pulsar], noise: Sequence[NoiseInput], options:
 
     _, span_s = array_interval(pulsars)
     problems: dict[str, list[str]] = {name: [] for name in (*backends, COMMON)}
-    common = (Process(COMMON, COMMON, options.common_components, span_s),) if options.common_components else ()
+    common = (
+        (Process(COMMON, COMMON, options.common_components, span_s),) if options.common_components else ()
+    )
     given = _common_values(common, sheets.common, options)
     white, transients, processes = {}, {}, {}
     for pulsar in pulsars:

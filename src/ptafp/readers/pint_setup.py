@@ -12,7 +12,7 @@ import numpy as np
 from astropy.coordinates import solar_system_ephemeris
 from astropy.utils import data, iers
 from loguru import logger
-from pint import observatory, solar_system_ephemerides
+from pint import solar_system_ephemerides
 from pint.models import get_model
 from pint.observatory import global_clock_corrections
 
@@ -39,7 +39,9 @@ def pint_messages() -> Iterator[list[str]]:
         finally:
             logger.enable("pint")
     texts = dict.fromkeys(str(warning.message) for warning in caught)
-    notes += [f"PINT: {text}" for text in texts if _WORTH_TELLING.search(text) and not _HARMLESS_LINES.search(text)]
+    notes += [
+        f"PINT: {text}" for text in texts if _WORTH_TELLING.search(text) and not _HARMLESS_LINES.search(text)
+    ]
 
 
 def timing_model(par: ParFile, lines: Sequence[tuple[str, ...]], notes: list[str]) -> Any:

@@ -65,9 +65,7 @@ def find_sources(paths: Sequence[PathLike], options: ReadOptions) -> list[Source
             sources.append(_paired(par, toa_files, options.toas))
     paired = {_stem_key(par) for par in pars}
     # A tim file that a folder holds without a par file may be another's INCLUDE; the reader checks that.
-    return sources + [
-        Source("orphan", file) for file in toa_files if _stem_key(file) not in paired
-    ]
+    return sources + [Source("orphan", file) for file in toa_files if _stem_key(file) not in paired]
 
 
 def _suffix(path: Path) -> str:

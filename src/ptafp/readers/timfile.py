@@ -15,12 +15,13 @@ _COMMANDS |= {"EFAC", "EQUAD", "EMIN", "EMAX", "FMIN", "FMAX"}
 class TimFile:
     lines: list[str]
     files: list[Path]  # this file and all that it includes
+    doubtful: list[str]  # commented lines that could also be read as TOAs
 
 
 def read_tim(path: Path, parents: tuple[Path, ...] = (), tempo2_format: bool = False) -> TimFile:
     if path.resolve() in parents:
         raise InputError(f"{path}: INCLUDEs itself. Remove that line.")
-    tim = TimFile([], [path])
+    tim = TimFile([], [path], [])
     raw = read_text(path).split("\n")
     counts: list[int] = []  # words in each TOA line
     skipping = False
@@ -40,22 +41,21 @@ def read_tim(path: Path, parents: tuple[Path, ...] = (), tempo2_format: bool = F
             inner = read_tim(included, (*parents, path.resolve()), tempo2_format)
             tim.lines.extend(inner.lines)
             tim.files.extend(inner.files)
+            tim.doubtful.extend(inner.doubtful)
         elif command in _COMMANDS and len(words) < 5:
             tempo2_format |= command == "FORMAT"
             tim.lines.append(" ".join([command, *words[1:]]))
         elif not tempo2_format:
             tim.lines.append(line)  # the older formats have fixed columns
-        elif not _is_commented_toa(line, words):
+        elif line.startswith("C"):  # a comment to tempo2, whose format this is, but a TOA to PINT
+            if len(words) >= 5 and all(map(is_number, words[1:4])):
+                tim.doubtful.append(where)
+        else:
             if number == len(raw) and counts and len(words) < min(counts):
                 raise InputError(f"{where}: stops in the middle, so the file is truncated. Copy it again.")
             counts.append(len(words))
             tim.lines.append(_toa_line(words, where))
     return tim
-
-
-def _is_commented_toa(line: str, words: list[str]) -> bool:
-    """tempo2 skips any line that has a C in its first column, also where no space follows the C."""
-    return line.startswith("C") and not (len(words) >= 5 and all(map(is_number, words[1:4])))
 
 
 def _toa_line(words: list[str], where: str) -> str:

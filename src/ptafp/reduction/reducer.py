@@ -57,7 +57,9 @@ class PulsarReducer:
             for dip in dips
         )
         self._timing = self._timing_span()
-        self._inside, self._basis = self._noise_span(basis, _SCAN_TOLERANCE if len(frequency_hz) else _LIKELIHOOD_TOLERANCE)
+        self._inside, self._basis = self._noise_span(
+            basis, _SCAN_TOLERANCE if len(frequency_hz) else _LIKELIHOOD_TOLERANCE
+        )
         templates, self._sinusoids = self._orthonormal_templates(frequency_hz)
         self._templates = self._inside.T @ templates
         self._outside, self._templates_outside = _span(_without(templates, self._inside), _OUTSIDE_TOLERANCE)

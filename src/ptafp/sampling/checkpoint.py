@@ -28,7 +28,10 @@ def repair(checkpoint: Path, columns: int, block: int) -> int:
     (checkpoint / "cov.npy").unlink(missing_ok=True)  # it may be torn, and replaying the chain restores it
     for chain in checkpoint.glob("chain_*.txt"):
         lines = chain.read_bytes().split(b"\n")[:-1]
-        whole = next((i for i, line in enumerate(lines) if line.count(b"\t") != columns - 1 or b"\0" in line), len(lines))
+        whole = next(
+            (i for i, line in enumerate(lines) if line.count(b"\t") != columns - 1 or b"\0" in line),
+            len(lines),
+        )
         rows = (whole - 1) // block * block + 1
         if rows > 1:
             with atomic(chain) as temporary:

@@ -17,7 +17,15 @@ from ptafp.noise.model import NoiseModel
 from ptafp.noise.processes import Process
 
 try:
-    from enterprise.signals import gp_bases, gp_signals, parameter, selections, signal_base, utils, white_signals
+    from enterprise.signals import (
+        gp_bases,
+        gp_signals,
+        parameter,
+        selections,
+        signal_base,
+        utils,
+        white_signals,
+    )
     from enterprise_extensions.sampler import setup_sampler
 except ImportError as error:
     raise InputError(
@@ -57,7 +65,9 @@ def _white_signal(name: str, model: NoiseModel) -> tuple[Any, dict[str, float]]:
     ):
         if sizes_s.any():
             signal += term(**{key: parameter.Constant()}, selection=by_backend)
-            values |= {f"{name}_b{code}_{key}": np.log10(max(size, 1e-20)) for code, size in enumerate(sizes_s)}
+            values |= {
+                f"{name}_b{code}_{key}": np.log10(max(size, 1e-20)) for code, size in enumerate(sizes_s)
+            }
     return signal, values
 
 
@@ -87,7 +97,8 @@ def enterprise_pta(pulsars: Sequence[Pulsar], model: NoiseModel, bounds: Array) 
     collections, constants = [], {}
     for pulsar in pulsars:
         signal, values = _white_signal(pulsar.name, model)
-        signal += gp_signals.MarginalizingTimingModel(use_svd=True)
+        # It must come first: it wraps the white noise that is added to it.
+        signal = gp_signals.MarginalizingTimingModel(use_svd=True) + signal
         for process in model.red.processes[pulsar.name]:
             signal += _process_signal(process, parameters)
         collections.append(signal(enterprise_pulsar(pulsar, model)))
@@ -98,11 +109,13 @@ def enterprise_pta(pulsars: Sequence[Pulsar], model: NoiseModel, bounds: Array) 
 
 
 def stock_sampler(pta: Any, folder: Path) -> Any:
-    """enterprise_extensions' sampler, made to work on NumPy 2.4."""
+    """enterprise_extensions' sampler, made repeatable, and to work on NumPy 2.4."""
     sampler = setup_sampler(pta, outdir=str(folder), resume=True)
     sampler.verbose = False
     # Its jumps call float() on a log density, which is an array of one when the parameter is a slice.
     sampler.jp.pmap = {name: where.start for name, where in sampler.jp.pmap.items()}
+    # They also choose from lists made from sets, whose order differs from run to run.
+    sampler.jp.snames = {name: sorted(group, key=str) for name, group in sampler.jp.snames.items()}
     return sampler
 
 

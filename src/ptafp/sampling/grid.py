@@ -12,7 +12,12 @@ from ptafp.sampling.posterior import Layer, Posterior
 from ptafp.sampling.proposals import Cells, Uniform
 
 _COARSEST = (10, 4)
-_EVALUATIONS = ((15, 15, 10), (20, 15, 15), (25, 15), (20,))  # at each doubling, in passes that follow a ridge
+_EVALUATIONS = (
+    (15, 15, 10),
+    (20, 15, 15),
+    (25, 15),
+    (20,),
+)  # at each doubling, in passes that follow a ridge
 _NEGLIGIBLE = 0.005  # a priority below this is not worth an evaluation
 _FLATTENING = 0.8  # widens the proposal, because the other parameters will move from where it was made
 _FEW_CELLS = 12
@@ -32,7 +37,9 @@ def _doubled(log_density: Array, known: Array) -> tuple[Array, Array]:
 
 def _priority(log_density: Array) -> Array:
     """High neighbours mean that there is mass near a node, and unequal ones that its shape is unknown."""
-    best, worst = (extreme(log_density, (1, 3, 3)) for extreme in (ndimage.maximum_filter, ndimage.minimum_filter))
+    best, worst = (
+        extreme(log_density, (1, 3, 3)) for extreme in (ndimage.maximum_filter, ndimage.minimum_filter)
+    )
     return np.minimum(best - worst, 3) / (1 + best.max(axis=(1, 2), keepdims=True) - best) ** 2
 
 

@@ -73,7 +73,11 @@ class Jumps:
 
     def fit_sweep(self, reference: Array, beta: float) -> None:
         self._layers = [
-            Mixture(grid_proposal(self.posterior, layer, reference, beta), self._blind(layer.columns[0]), _BLIND_SHARE)
+            Mixture(
+                grid_proposal(self.posterior, layer, reference, beta),
+                self._blind(layer.columns[0]),
+                _BLIND_SHARE,
+            )
             for layer in self.posterior.layers
         ]
 

@@ -16,7 +16,10 @@ def _covariance_at(cost: Callable[[Array], float], peak: Array, width: Array) ->
     """The inverse curvature of −ln L at its peak, and no wider than the prior where it is flat."""
     steps = np.diag(0.004 * width)
     curvature = np.array(
-        [[cost(peak + a + b) - cost(peak + a - b) - cost(peak - a + b) + cost(peak - a - b) for a in steps] for b in steps]
+        [
+            [cost(peak + a + b) - cost(peak + a - b) - cost(peak - a + b) + cost(peak - a - b) for a in steps]
+            for b in steps
+        ]
     ) / (4 * np.outer(steps.diagonal(), steps.diagonal()))
     values, vectors = np.linalg.eigh(np.nan_to_num(curvature, posinf=0, neginf=0))
     return np.linalg.inv((vectors * np.maximum(values, 0)) @ vectors.T + np.diag(12 / width**2))
@@ -36,9 +39,15 @@ def _climb(jumps: Jumps, x: Array, beta: float) -> tuple[Array, Array]:
         for _ in range(_SWEEPS_A_CLIMB):
             x = jumps.sweep(x, beta)[0]
         inward = np.where(x[columns] < (low + high) / 2, 1, -1) * (high - low) * (0.03 if climb else 0.1)
-        settings = {"initial_simplex": [x[columns], *(x[columns] + np.diag(inward))], "xatol": 0.1, "fatol": 0.3}
+        settings = {
+            "initial_simplex": [x[columns], *(x[columns] + np.diag(inward))],
+            "xatol": 0.1,
+            "fatol": 0.3,
+        }
         bounds = optimize.Bounds(low, high)
-        x[columns] = optimize.minimize(cost, x[columns], method="Nelder-Mead", bounds=bounds, options=settings).x
+        x[columns] = optimize.minimize(
+            cost, x[columns], method="Nelder-Mead", bounds=bounds, options=settings
+        ).x
     return x, _covariance_at(cost, x[columns], high - low)
 
 

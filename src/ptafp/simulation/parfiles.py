@@ -7,7 +7,9 @@ from ptafp.readers.parfile import read_par
 from ptafp.simulation.table import ArrayRow
 
 # These describe the real observations. With one simulated TOA an epoch, DMX alone would absorb every signal.
-_OBSERVATIONAL = re.compile(r"DMX.*|FD.*|JUMP|DMJUMP|START|FINISH|TZR.*|NTOA|TRES|CHI2R?|INFO|DMDATA|CLK|CLOCK")
+_OBSERVATIONAL = re.compile(
+    r"DMX.*|FD.*|JUMP|DMJUMP|START|FINISH|TZR.*|NTOA|TRES|CHI2R?|INFO|DMDATA|CLK|CLOCK"
+)
 _CLOCK = "CLK TT(TAI)"  # needs no clock file, and cancels between making TOAs and timing them
 
 
@@ -25,10 +27,16 @@ def generated_par(row: ArrayRow, ephemeris: str) -> str:
         "proper_motion": {"PMRA": 0.0, "PMDEC": 0.0},
         "parallax": {"PX": 1 / row.distance_kpc},
     }
-    lines = [f"PSRJ {row.pulsar}", *(f"{name} {epoch}" for name in ("PEPOCH", "POSEPOCH")), "DM 0"]
+    lines = [f"PSRJ {row.pulsar}", *(f"{name} {epoch}" for name in ("PEPOCH", "POSEPOCH", "DMEPOCH")), "DM 0"]
     if row.orbital_period_days:
         lines.append("BINARY ELL1")
-        terms["orbit"] = {"PB": row.orbital_period_days, "A1": 1.0, "TASC": row.start_mjd, "EPS1": 0.0, "EPS2": 0.0}
+        terms["orbit"] = {
+            "PB": row.orbital_period_days,
+            "A1": 1.0,
+            "TASC": row.start_mjd,
+            "EPS1": 0.0,
+            "EPS2": 0.0,
+        }
     for term, values in terms.items():
         lines += [f"{name} {value} {int(term in row.timing_terms)}" for name, value in values.items()]
     return "\n".join([*lines, f"EPHEM {ephemeris}", _CLOCK, "UNITS TDB", ""])

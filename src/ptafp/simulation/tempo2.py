@@ -1,8 +1,10 @@
 """The libstempo engine: TOAs made, perturbed and timed by tempo2."""
 
+import ctypes
 import os
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
@@ -14,7 +16,7 @@ from ptafp.common.names import name_key
 from ptafp.common.pulsar import Pulsar, array_interval
 from ptafp.common.seeds import seed_global_state
 from ptafp.common.sky import direction
-from ptafp.common.units import DAY_S, REFERENCE_MHZ, Array
+from ptafp.common.units import DAY_S, REFERENCE_MHZ, SOLAR_MASS_S, Array
 from ptafp.readers.parfile import read_par
 from ptafp.simulation.binary import Binary
 from ptafp.simulation.parfiles import adapted_par, generated_par
@@ -23,7 +25,7 @@ from ptafp.simulation.table import ArrayRow
 
 try:
     import libstempo
-    from libstempo import toasim
+    from libstempo import eccUtils, toasim
 except (ImportError, RuntimeError, OSError) as error:
     raise InputError(
         f"The libstempo engine needs libstempo and tempo2 ({error}). Run with `--sdm conda`, which uses "
@@ -31,6 +33,18 @@ except (ImportError, RuntimeError, OSError) as error:
     ) from error
 
 _OBLIQUITY = np.radians(84381.406 / 3600)
+_M_PERTURB = -6
+
+
+@contextmanager
+def _zeroed_memory() -> Iterator[None]:
+    """tempo2 reads fields of a new pulsar that nothing has set, and crashes when the memory was used before."""
+    mallopt = getattr(ctypes.CDLL(None), "mallopt", lambda *_: None)  # glibc only
+    mallopt(_M_PERTURB, 0xFF)  # new memory is filled with the complement of this byte
+    try:
+        yield
+    finally:
+        mallopt(_M_PERTURB, 0)
 
 
 class _Equatorial:
@@ -41,7 +55,10 @@ class _Equatorial:
 
     def __init__(self, timed: Any, position: Array) -> None:
         self.stoas, self.toas, self.name = timed.stoas, timed.toas, timed.name
-        self._angles = {"RAJ": np.arctan2(position[1], position[0]) % (2 * np.pi), "DECJ": np.arcsin(position[2])}
+        self._angles = {
+            "RAJ": np.arctan2(position[1], position[0]) % (2 * np.pi),
+            "DECJ": np.arcsin(position[2]),
+        }
 
     def pars(self) -> list[str]:
         return list(self._angles)
@@ -56,6 +73,14 @@ def _position(timed: Any) -> Array:
     x, y, z = direction(np.pi / 2 - float(timed["ELAT"].val), float(timed["ELONG"].val))
     cosine, sine = np.cos(_OBLIQUITY), np.sin(_OBLIQUITY)
     return np.array([x, cosine * y - sine * z, sine * y + cosine * z])
+
+
+def _tim_text(row: ArrayRow, mjd: Array) -> str:
+    """Geocentric TOAs, with every digit of a long double."""
+    epochs = (np.format_float_positional(epoch, trim="0") for epoch in mjd)
+    return "FORMAT 1\n" + "".join(
+        f" simulated {REFERENCE_MHZ} {epoch} {row.white_noise_us} coe\n" for epoch in epochs
+    )
 
 
 def _par_texts(rows: Sequence[ArrayRow], folder: str | None, ephemeris: str) -> list[str]:
@@ -74,7 +99,9 @@ def _par_texts(rows: Sequence[ArrayRow], folder: str | None, ephemeris: str) -> 
 
 
 class LibstempoEngine:
-    def __init__(self, rows: Sequence[ArrayRow], cadence_days: float, par_folder: str | None, ephemeris: str) -> None:
+    def __init__(
+        self, rows: Sequence[ArrayRow], cadence_days: float, par_folder: str | None, ephemeris: str
+    ) -> None:
         self.rows = rows
         self._pars = _par_texts(rows, par_folder, ephemeris)
         self._timed = [self._ideal(row, par, cadence_days) for row, par in zip(rows, self._pars, strict=True)]
@@ -98,16 +125,18 @@ class LibstempoEngine:
     def _ideal(row: ArrayRow, par: str, cadence_days: float) -> Any:
         """Geocentric TOAs with zero residuals. toasim.fakepulsar would reserve room for 20,000 of them."""
         mjd = row.epochs_mjd(cadence_days)
-        lines = [f" simulated {REFERENCE_MHZ} {epoch:.10f} {row.white_noise_us} coe\n" for epoch in mjd]
-        with tempfile.TemporaryDirectory() as folder:
+        with tempfile.TemporaryDirectory() as folder, _zeroed_memory():
             par_path, tim_path = Path(folder, "pulsar.par"), Path(folder, "pulsar.tim")
             par_path.write_text(par)
-            tim_path.write_text("".join(["FORMAT 1\n", "MODE 1\n", *lines]))
+            tim_path.write_text(_tim_text(row, mjd))
             timed = libstempo.tempopulsar(str(par_path), str(tim_path), dofit=False, maxobs=len(mjd) + 10)
-        for _ in range(4):
-            timed.stoas[:] -= timed.residuals(removemean=False) / DAY_S
-        timed.formbats()
-        return timed
+        for _ in range(20):
+            residuals = timed.residuals(removemean=False)
+            if np.abs(residuals).max() < 1e-9:  # twice the resolution of a TOA
+                return timed
+            timed.stoas[:] -= residuals / DAY_S
+            timed.formbats()  # residuals() alone would keep the Earth where it was
+        raise InputError(f"{row.pulsar}: tempo2 finds no TOAs that fit its par file. Check the file.")
 
     def realise(self, scenario: Scenario, distance_mpc: float | None, seed: int) -> list[Array]:
         origin_s, span_s = array_interval(self.pulsars)
@@ -134,27 +163,31 @@ class LibstempoEngine:
 
     @staticmethod
     def _residuals(timed: Any, ideal: Array) -> Array:
-        """tempo2's residuals, with any whole turns that loud noise cost them put back."""
+        """tempo2's residuals, with the first TOA's offset and any whole turns put back."""
+        timed.formbats()
         residuals = np.array(timed.residuals(removemean=False), dtype=float)
         period_s = 1 / float(timed["F0"].val)
         injected = np.array((timed.stoas - ideal) * DAY_S, dtype=float)
+        residuals += injected[0] - residuals[0]
         return residuals + period_s * np.round((injected - residuals) / period_s)
 
     def files(self) -> dict[str, str]:
         files = {}
-        with tempfile.TemporaryDirectory() as folder:
-            for row, timed, par in zip(self.rows, self._timed, self._pars, strict=True):
-                timed.savetim(str(tim := Path(folder, "pulsar.tim")))
-                files |= {f"{row.pulsar}.par": par, f"{row.pulsar}.tim": tim.read_text()}
+        for row, timed, par in zip(self.rows, self._timed, self._pars, strict=True):
+            files |= {f"{row.pulsar}.par": par, f"{row.pulsar}.tim": _tim_text(row, timed.stoas)}
         return files
 
 
-def _add_source(pulsar: _Equatorial, source: Binary, distance_mpc: float, pulsar_kpc: float, origin_s: float) -> None:
+def _add_source(
+    pulsar: _Equatorial, source: Binary, distance_mpc: float, pulsar_kpc: float, origin_s: float
+) -> None:
     toasim.add_cgw(
         pulsar,
         source.theta,
         source.phi,
-        source.chirp_mass_msun,
+        source.chirp_mass_msun
+        * SOLAR_MASS_S
+        / eccUtils.SOLAR2S,  # its older solar mass would shift the phase
         distance_mpc,
         source.frequency_hz,
         np.pi - 2 * source.phase,  # libstempo takes the wave's phase, and has the opposite overall sign

@@ -20,11 +20,16 @@ def _marks(array: ReducedArray, frequency_hz: float, contributors: Array) -> str
     for pulsar in (array.pulsars[i] for i in contributors):
         if pulsar.orbital_period_days:
             suspects[f"orbit of {pulsar.name}"] = 1 / (pulsar.orbital_period_days * DAY_S)
-    return "; ".join(name for name, value in suspects.items() if abs(value - frequency_hz) <= 0.5 / array.span_s)
+    return "; ".join(
+        name for name, value in suspects.items() if abs(value - frequency_hz) <= 0.5 / array.span_s
+    )
 
 
 def candidates(
-    search: Search, threshold: float = 0.05, max_draws: int = 2000, progress: Callable[[int, int], None] | None = None
+    search: Search,
+    threshold: float = 0.05,
+    max_draws: int = 2000,
+    progress: Callable[[int, int], None] | None = None,
 ) -> xr.Dataset:
     """Candidates are the frequencies with a mean `p_local` below `threshold`, and always the lowest."""
     check_probability("--threshold", threshold)
@@ -66,7 +71,9 @@ def candidates(
             "; ".join(f"{array.names[i]} ({share[i, f]:.1f})" for i in group)
             for f, group in zip(chosen, carriers, strict=True)
         ],
-        "marks": [_marks(array, array.frequency_hz[f], group) for f, group in zip(chosen, carriers, strict=True)],
+        "marks": [
+            _marks(array, array.frequency_hz[f], group) for f, group in zip(chosen, carriers, strict=True)
+        ],
     }
     maps = {name: means[name] for name in ("share_mean", "p_local_without", "p_global_without")}
     maps |= {"share_ml": point["share_mean"][0], "p_local_without_ml": point["p_local_without"][0]}
@@ -75,4 +82,6 @@ def candidates(
     }
     variables["p_local_all"] = ("frequency_hz", local)
     coords = {"candidate": np.arange(1, len(chosen) + 1)}
-    return search.dataset("candidates", variables, coords, threshold=threshold, draws=done, table_dimension="candidate")
+    return search.dataset(
+        "candidates", variables, coords, threshold=threshold, draws=done, table_dimension="candidate"
+    )

@@ -89,12 +89,17 @@ def correlated_components(array: ReducedArray, most: int) -> int:
         raise InputError("Correlated Fp needs a common process. Set --common-components.")
     rows = 2 * len(array.pulsars)
     size = rows**2 * max(components**2, 2 * len(array.frequency_hz))
-    check_limit("The size of correlated Fp's matrices", size, MAX_ELEMENTS, "Use fewer components or frequencies.")
+    check_limit(
+        "The size of correlated Fp's matrices", size, MAX_ELEMENTS, "Use fewer components or frequencies."
+    )
     return components
 
 
 def correlated_fp(
-    search: Search, components: int = 14, max_draws: int = 100, progress: Callable[[int, int], None] | None = None
+    search: Search,
+    components: int = 14,
+    max_draws: int = 100,
+    progress: Callable[[int, int], None] | None = None,
 ) -> xr.Dataset:
     """2Fp with the lowest `components` common modes correlated. Higher ones stay uncorrelated."""
     array, values = search.array, search.point_and_draws(max_draws)

@@ -33,7 +33,12 @@ def ordinary_products(array: ReducedArray, values: Array, index: int) -> tuple[J
 
 
 def detection_rates(
-    array: ReducedArray, values: Array, joint: JointProducts, index: int, false_alarm: float, rng: np.random.Generator
+    array: ReducedArray,
+    values: Array,
+    joint: JointProducts,
+    index: int,
+    false_alarm: float,
+    rng: np.random.Generator,
 ) -> Array:
     """(CURVES, STRAINS): the share of random sources at one frequency that lift the data over a threshold.
 
@@ -46,12 +51,19 @@ def detection_rates(
 
     def two_fp(factor: Array, projection: Array) -> Array:
         data, signals = linalg.solve_triangular(factor, projection, lower=True), coefficients @ factor
-        return data @ data + 2 * np.outer(STRAINS, signals @ data) + np.outer(STRAINS**2, (signals**2).sum(axis=1))
+        return (
+            data @ data
+            + 2 * np.outer(STRAINS, signals @ data)
+            + np.outer(STRAINS**2, (signals**2).sum(axis=1))
+        )
 
     ordinary, covariance = ordinary_products(array, values, index)
     factor = ordinary.factor()[0]
     weights = linalg.eigvalsh(covariance, factor @ factor.T)
     true_threshold = np.quantile(rng.standard_normal((_NULLS, len(weights))) ** 2 @ weights, 1 - false_alarm)
     threshold = special.chdtri(ordinary.visible.sum(), false_alarm)
-    plain, correlated = two_fp(factor, ordinary.projection[0]), two_fp(joint.factor()[index], joint.projection[index])
+    plain, correlated = (
+        two_fp(factor, ordinary.projection[0]),
+        two_fp(joint.factor()[index], joint.projection[index]),
+    )
     return np.mean([correlated > threshold, plain > threshold, plain > true_threshold], axis=2)

@@ -39,7 +39,9 @@ def _inject(search: Search, values: Array, sources: Array) -> tuple[Array, Array
     power, observed = np.empty((2, len(sources), len(frequency_hz)))
     draw = 0
     for products in search.kernel.batches(values):
-        for two_fp, q in zip(products.shares().sum(axis=1), products.of_sinusoids(search.array)[1], strict=True):
+        for two_fp, q in zip(
+            products.shares().sum(axis=1), products.of_sinusoids(search.array)[1], strict=True
+        ):
             own = slice(draw, None, len(values))
             outer = sources[own, :, :, None] * sources[own, :, None, :]
             power[own] = np.tensordot(outer, q, ((1, 2, 3), (0, 2, 3))) / (2 * np.pi * frequency_hz) ** 2
@@ -62,7 +64,11 @@ def upper_limits(
     The limit is the h₀ at which a share `confidence` of injections gives a larger 2Fp than the data. Data
     below the null median count as the median, so a downward fluctuation buys no tighter limit.
     """
-    for what, value in (("--confidence", confidence), ("--false-alarm", false_alarm), ("--detection", detection)):
+    for what, value in (
+        ("--confidence", confidence),
+        ("--false-alarm", false_alarm),
+        ("--detection", detection),
+    ):
         check_probability(what, value)
     if confidence <= 0.51 or detection <= 1.01 * false_alarm:
         raise InputError("--confidence must be above 0.51, and --detection above --false-alarm.")

@@ -43,7 +43,10 @@ def _compare(search: Search, values: Array, count: int, rng: np.random.Generator
 
 
 def significance(
-    search: Search, nulls: int = 20_000, max_draws: int = 200, progress: Callable[[int, int], None] | None = None
+    search: Search,
+    nulls: int = 20_000,
+    max_draws: int = 200,
+    progress: Callable[[int, int], None] | None = None,
 ) -> xr.Dataset:
     """The share of null realisations whose loudest frequency is more significant than the data at each one.
 

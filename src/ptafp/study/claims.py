@@ -57,20 +57,35 @@ def _low_and_high(low: str) -> Callable[[xr.Dataset], Iterator[Row]]:
     return rows
 
 
-def _source(snr: str, centrality: str, detected: tuple[str, str], others: tuple[str, str]) -> Callable[[xr.Dataset], Iterator[Row]]:
+def _source(
+    snr: str, centrality: str, detected: tuple[str, str], others: tuple[str, str]
+) -> Callable[[xr.Dataset], Iterator[Row]]:
     def rows(summary: xr.Dataset) -> Iterator[Row]:
         at = summary.isel(frequency_hz=summary.attrs["source_bin"])
         rest = summary.drop_isel(frequency_hz=summary.attrs["source_bin"])
         if "snr_at_given_distance" in summary.attrs:
             yield "S/N at the paper's distance", snr, summary.attrs["snr_at_given_distance"], 0
         yield "S/N injected", snr, summary.attrs["snr"], 0
-        yield "Non-centrality of the source alone in its bin", f"{float(snr) ** 2:.1f} (S/N²)", at["noncentrality"].item(), 0
+        yield (
+            "Non-centrality of the source alone in its bin",
+            f"{float(snr) ** 2:.1f} (S/N²)",
+            at["noncentrality"].item(),
+            0,
+        )
         for estimator in ("NMFP", "MLFP", "known noise"):
             said = "not given" if estimator == "known noise" else centrality
-            yield f"Mean 2Fp − 2N at the source, {estimator}", said, *_mean(_two_fp(at, estimator) - at["degrees_of_freedom"])
+            yield (
+                f"Mean 2Fp − 2N at the source, {estimator}",
+                said,
+                *_mean(_two_fp(at, estimator) - at["degrees_of_freedom"]),
+            )
         for level, here, elsewhere in zip((0.05, 1e-4), detected, others, strict=True):
             yield f"% with p_local < {level:g} at the source", here, *_percent(at["p_local"] < level)
-            yield "The same, taking p at the mean NMFP", here, *_percent(at["p_at_two_fp"].sel(estimator="NMFP") < level)
+            yield (
+                "The same, taking p at the mean NMFP",
+                here,
+                *_percent(at["p_at_two_fp"].sel(estimator="NMFP") < level),
+            )
             if rest.sizes["frequency_hz"]:
                 yield f"% with p_local < {level:g} elsewhere", elsewhere, *_percent(rest["p_local"] < level)
 

@@ -29,11 +29,19 @@ def download(manifest: str, server: str, marker: str) -> None:
 
 
 def read(data: Sequence[str], options: Settings, workers: int, pulsars: str) -> None:
-    store.save(pulsars, ptafp.read_pulsars(list(data), ptafp.ReadOptions(**as_options(options)), workers=workers))
+    store.save(
+        pulsars, ptafp.read_pulsars(list(data), ptafp.ReadOptions(**as_options(options)), workers=workers)
+    )
 
 
 def reduce(
-    pulsars: str, noise: Sequence[str], model: Settings, frequencies: int, has_chain: bool, reduced: str, frequency_file: str | None = None
+    pulsars: str,
+    noise: Sequence[str],
+    model: Settings,
+    frequencies: int,
+    has_chain: bool,
+    reduced: str,
+    frequency_file: str | None = None,
 ) -> None:
     loaded = store.load(pulsars)
     wanted = read_frequencies(frequency_file) if frequency_file else frequencies
@@ -41,7 +49,9 @@ def reduce(
     store.save(reduced, reduce_array(loaded, noise_model, frequency_grid(wanted, array_interval(loaded)[1])))
 
 
-def sample(pulsars: str, noise: Sequence[str], model: Settings, sampler: Settings, seed: int, chain: str) -> None:
+def sample(
+    pulsars: str, noise: Sequence[str], model: Settings, sampler: Settings, seed: int, chain: str
+) -> None:
     options = ptafp.ModelOptions(**as_options(model)), ptafp.SamplerOptions(**sampler)
     ptafp.sample(store.load(pulsars), Path(chain).parent, noise, *options, seed=derived_seed(seed, "sampler"))
 
@@ -49,7 +59,9 @@ def sample(pulsars: str, noise: Sequence[str], model: Settings, sampler: Setting
 def _search(reduced: str, drawing: Settings, device: str) -> Search:
     array = store.load(reduced)
     chain = ptafp.read_chain(drawing["chain"], drawing["burn_in"]) if drawing["chain"] else None
-    return Search(array, choose_draws(array, chain, drawing["draws"] if chain else None, drawing["seed"]), device)
+    return Search(
+        array, choose_draws(array, chain, drawing["draws"] if chain else None, drawing["seed"]), device
+    )
 
 
 def scan(reduced: str, drawing: Settings, device: str, result: str) -> None:

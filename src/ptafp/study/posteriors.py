@@ -31,7 +31,9 @@ def held_common(donor: str | None, index: int) -> dict[str, float]:
         return {}
     chain = load_chain(donor, index)
     assert chain.diagnostics is not None
-    best = dict(zip(chain.names, chain.kept()[np.argmax(np.asarray(chain.log_likelihood()))].tolist(), strict=True))
+    best = dict(
+        zip(chain.names, chain.kept()[np.argmax(np.asarray(chain.log_likelihood()))].tolist(), strict=True)
+    )
     gamma = best.get(f"{COMMON}_gamma", chain.diagnostics["model"]["common_gamma"])
     return {f"{COMMON}_log10_A": best[f"{COMMON}_log10_A"], f"{COMMON}_gamma": gamma}
 
@@ -55,7 +57,9 @@ def sample(
         seed, held = derived_seed(realisation.truth["seed"], name), held_common(donor, index)
         if options.likelihood == "reduced":
             red = build_model(pulsars, [held], model).checked().red
-            run_sampler(ReducedRoute(replace(reduced, model=red), options.bounds(red)), red, options, seed, folder)
+            run_sampler(
+                ReducedRoute(replace(reduced, model=red), options.bounds(red)), red, options, seed, folder
+            )
         else:
             noisy = [replace(p, residuals_s=r) for p, r in zip(pulsars, realisation.residuals_s, strict=True)]
             api.sample(noisy, folder, held, model, options, seed=seed)

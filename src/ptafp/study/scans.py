@@ -86,14 +86,22 @@ class _Batch:
     def known_search(self, index: int | str, device: str) -> Search:
         return Search(self.known[index], choose_draws(self.known[index], None, None, 0), device)
 
-    def update(self, manifest: str, name: str, settings: object, compute: Callable[[int], xr.Dataset]) -> None:
+    def update(
+        self, manifest: str, name: str, settings: object, compute: Callable[[int], xr.Dataset]
+    ) -> None:
         """Compute each realisation's result, unless the stored one came from the same data and settings."""
         for index, realisation in self.realisations.items():
-            chains = [member(source, index) / "chain" / DIAGNOSTICS for source in (self.sampled, self.donor) if source]
+            chains = [
+                member(source, index) / "chain" / DIAGNOSTICS
+                for source in (self.sampled, self.donor)
+                if source
+            ]
             sampled = [read_json(require(path, "sample"))["fingerprint"] for path in chains]
             key = fingerprint(realisation.fingerprint, sampled, self.analysis, settings)
             if not _is_current(path := member(manifest, index) / name, key):
-                write_dataset(path, compute(index).assign_attrs(fingerprint=key, **realisation.truth["source"]))
+                write_dataset(
+                    path, compute(index).assign_attrs(fingerprint=key, **realisation.truth["source"])
+                )
                 log.info("Scanned %s", path)
         write_json(manifest, list(self.realisations))
 
@@ -130,7 +138,10 @@ def correlate(correlations: Settings, manifest: str, **inputs: Any) -> None:
     def compute(index: int) -> xr.Dataset:
         search = batch.search(index, correlations["draws"], "cpu")
         array, values = search.array, search.point_and_draws(correlations["draws"])
-        components, overlap = correlated_components(array, correlations["components"]), hellings_downs(array.positions)
+        components, overlap = (
+            correlated_components(array, correlations["components"]),
+            hellings_downs(array.positions),
+        )
         point = joint_products(array, values[0], components, overlap)
         drawn = [joint_products(array, row, components, overlap).two_fp() for row in values[1:]]
         snr = [optimal_snr(array, row) for row in values]
