@@ -16,23 +16,17 @@ SHARED = Path(os.environ.get("PTAFP_TEST_DATA", Path(__file__).resolve().parents
 RELEASE = SHARED / "data" / "ng12p5"
 SIMULATED_MODEL = ptafp.ModelOptions(red_components=50, common_components=50, unit_efac=True)
 REAL_MODEL = ptafp.ModelOptions(common_components=5, common_gamma=13 / 3)
-REAL_NOISE = [
-    RELEASE / "noise" / name for name in ("channelized_12p5yr_v3_full_noisedict.json", "12p5yr_maxlike.json")
-]
+REAL_NOISE = [RELEASE / "noise" / name for name in ("channelized_12p5yr_v3_full_noisedict.json", "12p5yr_maxlike.json")]
 FIVE_REAL = ("B1855+09", "J1640+2224", "J1741+1351", "J1911+1347", "J2043+1711")
 
 
-def simulated(
-    copies: int = 1, cadence_days: float = 14, count: int | None = None
-) -> tuple[list, dict[str, float]]:
+def simulated(copies: int = 1, count: int | None = None) -> tuple[list, dict[str, float]]:
     """The first realisation of the paper's array with red and common noise, and the injected values."""
     rows = read_array(pipeline_folder() / "data" / "array.csv")[:count]
     rows += [replace(row, pulsar=f"{row.pulsar}.{copy}") for copy in range(1, copies) for row in rows]
-    engine, scenario = NativeEngine(rows, cadence_days), Scenario(red_noise=True, common="uncorrelated")
+    engine, scenario = NativeEngine(rows, 14), Scenario(red_noise=True, common="uncorrelated")
     pairs = zip(engine.pulsars, engine.realise(scenario, None, 0), strict=True)
-    return [replace(pulsar, residuals_s=residuals) for pulsar, residuals in pairs], scenario.noise_values(
-        rows
-    )
+    return [replace(pulsar, residuals_s=residuals) for pulsar, residuals in pairs], scenario.noise_values(rows)
 
 
 def real(names: tuple[str, ...] = ()) -> list:
@@ -42,7 +36,5 @@ def real(names: tuple[str, ...] = ()) -> list:
 
 def scattered(values: dict[str, float], draws: int) -> ptafp.Chain:
     """Draws around these values. The cost of a scan does not depend on them."""
-    samples = np.abs(
-        list(values.values()) + 0.1 * np.random.default_rng(0).standard_normal((draws, len(values)))
-    )
+    samples = np.abs(list(values.values()) + 0.1 * np.random.default_rng(0).standard_normal((draws, len(values))))
     return ptafp.Chain(tuple(values), samples * np.sign(list(values.values())), burn_in=0)

@@ -39,9 +39,7 @@ def fastfp_scan(
     has_ecorr = any(white.ecorr_s.any() for white in model.white.values())
     values = {}
     for name, white in model.white.items():
-        for code, (efac, equad_s, ecorr_s) in enumerate(
-            zip(white.efac, white.equad_s, white.ecorr_s, strict=True)
-        ):
+        for code, (efac, equad_s, ecorr_s) in enumerate(zip(white.efac, white.equad_s, white.ecorr_s, strict=True)):
             values[f"{name}_b{code}ASP_efac"] = efac
             values[f"{name}_b{code}ASP_log10_t2equad"] = np.log10(max(equad_s / efac, 1e-20))
             values[f"{name}_basis_ecorr_b{code}ASP_log10_ecorr"] = np.log10(max(ecorr_s, 1e-20))

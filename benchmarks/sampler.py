@@ -34,9 +34,7 @@ def sampler(peer_minutes: float) -> dict[str, dict[str, float]]:
     short, _ = _ours(pulsars, ptafp.SamplerOptions())
     long, chain = _ours(pulsars, ptafp.SamplerOptions(ess_common=2000))
     # The peer starts from a posterior draw, and is not charged for building its model.
-    _, model = modelled(
-        pulsars, dict(zip(chain.names[:-4], chain.samples[-1].tolist(), strict=False)), SIMULATED_MODEL
-    )
+    _, model = modelled(pulsars, dict(zip(chain.names[:-4], chain.samples[-1].tolist(), strict=False)), SIMULATED_MODEL)
     route = EnterpriseRoute(pulsars, model, ptafp.SamplerOptions().bounds(model.red))
     with tempfile.TemporaryDirectory() as folder:
         blocks = run_blocks(route, Path(folder), 0, blocks=3000)

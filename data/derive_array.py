@@ -52,9 +52,7 @@ def information(pulsar: ptafp.Pulsar, noise: list[Path], options: ptafp.ModelOpt
 def white_noise_us(row: ArrayRow, real: ptafp.Pulsar, noise: Path) -> float:
     """The TOA error at which the simulated cadence measures a sinusoid as well as the real TOAs do."""
     start, end = real.toas_s.min() / 86400, real.toas_s.max() / 86400
-    (unit,) = NativeEngine(
-        [replace(row, start_mjd=start, end_mjd=end, white_noise_us=1.0)], CADENCE_DAYS
-    ).pulsars
+    (unit,) = NativeEngine([replace(row, start_mjd=start, end_mjd=end, white_noise_us=1.0)], CADENCE_DAYS).pulsars
     simulated = information(unit, [], replace(WHITE_ONLY, unit_efac=True))
     return float(np.sqrt(simulated / information(real, [noise], WHITE_ONLY)))
 
@@ -91,9 +89,7 @@ def derive(data: Path, paper: Path) -> pd.DataFrame:
     pars = {par.name: par for par in map(read_par, sorted((data / "ng15/par").glob("*.par")))}
     recent = ptafp.read_pulsars(data / "ng15/hdf5")
     absent = tuple(set(red_noise) - {pulsar.name for pulsar in recent})
-    older = (
-        ptafp.read_pulsars(data / "ng12p5/narrowband", ptafp.ReadOptions(pulsars=absent)) if absent else []
-    )
+    older = ptafp.read_pulsars(data / "ng12p5/narrowband", ptafp.ReadOptions(pulsars=absent)) if absent else []
     releases = (
         (recent, "15-year", data / "ng15/noise/15yr_wn_dict.json"),
         (older, "12.5-year", data / "ng12p5/noise/channelized_12p5yr_v3_full_noisedict.json"),

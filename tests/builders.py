@@ -23,9 +23,7 @@ def pulsar(index=0, epochs=24, channels=3, years=10.0, seed=0):
     toas = np.repeat((53000 + days) * 86400, channels) + rng.uniform(0, 0.3, epochs * channels)
     time, radio = (toas - toas.mean()) / YEAR, rng.uniform(400, 2000, len(toas))
     errors, position = rng.uniform(0.3e-6, 1.5e-6, len(toas)), rng.standard_normal(3)
-    design = np.column_stack(
-        [time**0, time, time**2, np.sin(2 * np.pi * time), np.cos(2 * np.pi * time), radio**-2]
-    )
+    design = np.column_stack([time**0, time, time**2, np.sin(2 * np.pi * time), np.cos(2 * np.pi * time), radio**-2])
     return ptafp.Pulsar(
         NAMES[index],
         toas,
@@ -62,18 +60,14 @@ MODEL = ptafp.ModelOptions(red_components=8, common_components=4)
 
 
 def two_fp(pulsars, values=None, model=MODEL, frequencies=8):
-    search = ptafp.prepare(
-        pulsars, noise(pulsars) if values is None else values, model, frequencies=frequencies
-    )
+    search = ptafp.prepare(pulsars, noise(pulsars) if values is None else values, model, frequencies=frequencies)
     return ptafp.scan(search).two_fp_ml.values
 
 
 def chain(pulsars, rows=40, seed=0):
     names = [name for name in noise(pulsars) if "red_noise" in name or name.startswith("gw")]
     centre = np.array([noise(pulsars)[name] for name in names])
-    return ptafp.Chain(
-        tuple(names), centre + 0.2 * np.random.default_rng(seed).standard_normal((rows, len(names)))
-    )
+    return ptafp.Chain(tuple(names), centre + 0.2 * np.random.default_rng(seed).standard_normal((rows, len(names))))
 
 
 def rows(count, white_noise_us=0.5, years=8.0, log10_amplitude=-13.6, gamma=3.0, terms=("spin", "position")):

@@ -16,9 +16,7 @@ settings.load_profile("seeded")
 def cache(tmp_path_factory):
     """One new cache for all workers, so that each pulsar is read once."""
     base = tmp_path_factory.getbasetemp()
-    os.environ["PTAFP_CACHE_DIR"] = str(
-        (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "cache"
-    )
+    os.environ["PTAFP_CACHE_DIR"] = str((base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "cache")
 
 
 @pytest.fixture(scope="session")

@@ -41,9 +41,7 @@ def white_covariance(pulsar, values):
 def red_factors(pulsar, pulsars, values, model):
     origin, span = interval(pulsars)
     parts = [(f"{pulsar.name}_red_noise", model.red_components), ("gw", model.common_components)]
-    factors = [
-        red_factor(pulsar.toas_s - origin, values, prefix, count, span) for prefix, count in parts if count
-    ]
+    factors = [red_factor(pulsar.toas_s - origin, values, prefix, count, span) for prefix, count in parts if count]
     return np.column_stack([np.zeros(len(pulsar.toas_s)), *factors])
 
 
@@ -96,9 +94,7 @@ def exact_shares(pulsar, pulsars, values, model, frequencies):
         design = pulsar.design_matrix.toarray()
         factor = to_decimal(np.column_stack([red_factors(pulsar, pulsars, values, model), 1e15 * design]))
         matrix = to_decimal(white_covariance(pulsar, values)) + factor @ factor.T
-        vectors = np.column_stack(
-            [waves(pulsar.toas_s - interval(pulsars)[0], frequencies), pulsar.residuals_s]
-        )
+        vectors = np.column_stack([waves(pulsar.toas_s - interval(pulsars)[0], frequencies), pulsar.residuals_s])
         vectors = to_decimal(vectors)
         for i in range(len(matrix)):  # Cholesky and forward substitution in one
             pivot = matrix[i, i].sqrt()

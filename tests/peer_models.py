@@ -39,10 +39,7 @@ def pta(pulsars, values, model, extra=None):
     theirs = [as_enterprise(pulsar) for pulsar in pulsars]
     result = signal_base.PTA([(signal + extra if extra else signal)(pulsar) for pulsar in theirs])
     absent = {
-        f"{p.name}_{b}_log10_{kind}equad": -30
-        for p in pulsars
-        for b in p.backends.names
-        for kind in ("t2", "tn")
+        f"{p.name}_{b}_log10_{kind}equad": -30 for p in pulsars for b in p.backends.names for kind in ("t2", "tn")
     }
     result.set_default_params(absent | values)
     return theirs, result

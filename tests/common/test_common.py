@@ -30,9 +30,7 @@ def test_pulsars_and_reduced_arrays_are_stored_whole(tmp_path):
 
 
 def test_files_of_a_newer_format_are_refused(tmp_path):
-    np.savez(
-        tmp_path / "file.npz", header=np.frombuffer(json.dumps({"format_version": 2}).encode(), np.uint8)
-    )
+    np.savez(tmp_path / "file.npz", header=np.frombuffer(json.dumps({"format_version": 2}).encode(), np.uint8))
     pulsars = builders.array(1)
     result = ptafp.scan(ptafp.prepare(pulsars, builders.noise(pulsars), builders.MODEL))
     ptafp.save_result(result.assign_attrs(format_version=2), tmp_path)
@@ -43,9 +41,7 @@ def test_files_of_a_newer_format_are_refused(tmp_path):
 
 @given(st.floats(allow_nan=False, allow_infinity=False))
 def test_numbers_in_fortran_and_c_notation(value):
-    assert (
-        parse_number(f"{value:.17e}".replace("e", "D"), "here") == parse_number(repr(value), "here") == value
-    )
+    assert parse_number(f"{value:.17e}".replace("e", "D"), "here") == parse_number(repr(value), "here") == value
 
 
 @pytest.mark.parametrize("text", ["", "nan", "inf", "1,5", "1_000", "1e999", "1 2"])

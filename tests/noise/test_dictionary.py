@@ -14,9 +14,7 @@ NOISE = builders.noise(PULSARS)
 
 
 def assert_same(noise, model=MODEL, pulsars=PULSARS, expected=NOISE):
-    np.testing.assert_allclose(
-        builders.two_fp(pulsars, noise, model), builders.two_fp(PULSARS, expected), rtol=1e-10
-    )
+    np.testing.assert_allclose(builders.two_fp(pulsars, noise, model), builders.two_fp(PULSARS, expected), rtol=1e-10)
 
 
 @pytest.mark.parametrize(

@@ -64,8 +64,7 @@ def assert_agrees(pta, theirs, values, search):
     for ours, pulsar, basis, variances, delay in parts:
         order, red = np.argsort(ours.toas_s), variances < 1
         matrix = (
-            dense.white_covariance(ours, values)[np.ix_(order, order)]
-            + (basis * variances)[:, red] @ basis[:, red].T
+            dense.white_covariance(ours, values)[np.ix_(order, order)] + (basis * variances)[:, red] @ basis[:, red].T
         )
         inverse = dense.precision(matrix, pulsar.Mmat)
         shares = shares - [
@@ -88,9 +87,7 @@ def test_chromatic_noise_matches_enterprise(peers, kind, fixed):
     else:
         drawn = list(values.values()) + np.random.default_rng(0).normal(0, 0.2, (6, 4))
         chain = ptafp.Chain((*chain.names, *values), np.column_stack([chain.samples, drawn]))
-    search = ptafp.prepare(
-        PULSARS, NOISE | values | more, replace(MODEL, **options), frequencies=5, chain=chain
-    )
+    search = ptafp.prepare(PULSARS, NOISE | values | more, replace(MODEL, **options), frequencies=5, chain=chain)
     assert len(search.array.model.free) == (6 if fixed else 10)
     assert_agrees(pta, theirs, NOISE | values, search)
 
@@ -111,9 +108,7 @@ def test_a_dip_matches_enterprise_extensions(peers, label, index):
 def test_counts_and_spans_by_pulsar():
     values = {key: value for key, value in NOISE.items() if not key.startswith("B1855+09_red")}
     values |= {"B1855+09_red_components": None, "J0613-0200_red_components": 3}
-    found = ptafp.scan(
-        ptafp.prepare(PULSARS, values, replace(MODEL, span="pulsar"), frequencies=[8e-9])
-    ).share_ml
+    found = ptafp.scan(ptafp.prepare(PULSARS, values, replace(MODEL, span="pulsar"), frequencies=[8e-9])).share_ml
     for i, pulsar in enumerate(PULSARS):
         matrix = dense.covariance(pulsar, PULSARS, NOISE, replace(MODEL, red_components=0))
         own = i * dense.red_factor(pulsar.toas_s, NOISE, f"{pulsar.name}_red_noise", 3, pulsar.span_s)

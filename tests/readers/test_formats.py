@@ -32,9 +32,7 @@ def test_every_format_gives_the_same_result(tmp_path):
     read = ptafp.read_pulsars(tmp_path, ptafp.ReadOptions(allow_pickle=True))
     others = {key: value for key, value in NOISE.items() if not key.startswith(PULSARS[1].name)}
     np.testing.assert_array_equal(builders.two_fp(read, others), builders.two_fp(PULSARS))
-    np.testing.assert_array_equal(
-        builders.two_fp([as_object(p) for p in PULSARS], NOISE), builders.two_fp(PULSARS)
-    )
+    np.testing.assert_array_equal(builders.two_fp([as_object(p) for p in PULSARS], NOISE), builders.two_fp(PULSARS))
 
 
 def test_a_real_enterprise_pulsar_and_its_pickle(peers, shared, tmp_path):
@@ -73,9 +71,7 @@ CHAIN_WRITERS = {
     "named.npz": lambda path: np.savez(path, chain=CHAIN.samples, params=CHAIN.names),
     "columns.npz": lambda path: np.savez(path, **dict(zip(CHAIN.names, CHAIN.samples.T, strict=True))),
     "chain.feather": lambda path: pd.DataFrame(CHAIN.samples, columns=CHAIN.names).to_feather(path),
-    "chain.csv": lambda path: pd.DataFrame(CHAIN.samples, columns=CHAIN.names).to_csv(
-        path, index=False, sep=";"
-    ),
+    "chain.csv": lambda path: pd.DataFrame(CHAIN.samples, columns=CHAIN.names).to_csv(path, index=False, sep=";"),
 }
 
 
@@ -89,7 +85,5 @@ def test_chain_formats(name, tmp_path):
 
 @pytest.mark.parametrize("form", builders.SAVED_AS)
 def test_frequency_lists_as_people_save_them(form, tmp_path):
-    (tmp_path / "f.txt").write_bytes(
-        builders.SAVED_AS[form]("Frequency (Hz)\n 1e-8\n# note\n2.5E\u221208;\n3D-9\n")
-    )
+    (tmp_path / "f.txt").write_bytes(builders.SAVED_AS[form]("Frequency (Hz)\n 1e-8\n# note\n2.5E\u221208;\n3D-9\n"))
     assert list(read_frequencies(tmp_path / "f.txt")) == [1e-8, 2.5e-8, 3e-9]

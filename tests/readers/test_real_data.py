@@ -29,21 +29,18 @@ def twelve_year_noise(shared):
 
 def test_the_12_year_data_with_the_published_chain_and_with_our_own(shared, tmp_path):
     release, reference = shared / "data/ng12p5", pd.read_csv(shared / "reference/ng12p5.csv")
-    pulsars = ptafp.read_pulsars(
-        release / "narrowband", ptafp.ReadOptions(exclude=("J1946+3417", "J2322+2057"))
-    )
+    pulsars = ptafp.read_pulsars(release / "narrowband", ptafp.ReadOptions(exclude=("J1946+3417", "J2322+2057")))
     search = ptafp.prepare(pulsars, twelve_year_noise(shared), TWELVE, chain=release / "chain")
     result = ptafp.scan(search)
     np.testing.assert_allclose(result.frequency_hz, reference.frequency_hz, rtol=1e-6)
     np.testing.assert_allclose(result.two_fp_ml, reference.two_fp_ml, rtol=0.005)
     # The reference has 1,027 draws, and rests on a point estimate that differs by up to 0.5%.
-    assert (
-        np.abs(result.two_fp_mean - reference.two_fp_mean.values) < 3 * reference.two_fp_std.values / 32
-    ).all()
+    assert (np.abs(result.two_fp_mean - reference.two_fp_mean.values) < 3 * reference.two_fp_std.values / 32).all()
     np.testing.assert_allclose(result.two_fp_std, reference.two_fp_std, rtol=0.1)
-    assert sorted(
-        (result.frequency_hz[np.argsort(result.two_fp_mean.values)[-2:]] * 1e9).values.round(1)
-    ) == [31.9, 51.5]
+    assert sorted((result.frequency_hz[np.argsort(result.two_fp_mean.values)[-2:]] * 1e9).values.round(1)) == [
+        31.9,
+        51.5,
+    ]
 
     options = ptafp.SamplerOptions(ess_common=1500, priors={"gw_log10_A": (-18, -14)})
     chain = ptafp.sample(pulsars, tmp_path, twelve_year_noise(shared), TWELVE, options)
@@ -66,9 +63,7 @@ def test_the_15_year_data_through_the_command(shared, command, tmp_path):
     )
     assert status == 0
     reference = pd.read_csv(shared / "reference/ng15_60_pulsars.csv")
-    np.testing.assert_allclose(
-        pd.read_csv(tmp_path / "out/summary.csv")[reference.columns], reference, rtol=1e-6
-    )
+    np.testing.assert_allclose(pd.read_csv(tmp_path / "out/summary.csv")[reference.columns], reference, rtol=1e-6)
 
 
 def test_the_tim_and_table_routes_agree(shared):
@@ -100,35 +95,25 @@ def test_wideband_pulsars_match_a_dense_calculation(shared, dm_noise):
     assert len(pulsars) == 6
     span = dense.interval(pulsars)[1]
     for pulsar, found in zip(pulsars, result.share_ml, strict=True):
-        given = {
-            (words[0], words[2]): float(words[3])
-            for words in map(str.split, pulsar.par_noise)
-            if len(words) > 3
-        }
+        given = {(words[0], words[2]): float(words[3]) for words in map(str.split, pulsar.par_noise) if len(words) > 3}
         efac, equad, dm_efac = (
-            np.array([given[key, b] for b in pulsar.backends.texts()])
-            for key in ("T2EFAC", "T2EQUAD", "DMEFAC")
+            np.array([given[key, b] for b in pulsar.backends.texts()]) for key in ("T2EFAC", "T2EQUAD", "DMEFAC")
         )
         errors = np.concatenate([efac * np.hypot(pulsar.errors_s, 1e-6 * equad), dm_efac * pulsar.dm.errors])
-        factor = np.kron(
-            [[1], [0]], dense.red_factor(pulsar.toas_s, values, f"{pulsar.name}_red_noise", 30, span)
-        )
+        factor = np.kron([[1], [0]], dense.red_factor(pulsar.toas_s, values, f"{pulsar.name}_red_noise", 30, span))
         if dm_noise:
             at_1400 = dense.red_factor(pulsar.toas_s, values, f"{pulsar.name}_dm_gp", 5, span)
             factor = np.hstack(
                 [
                     factor,
-                    np.vstack(
-                        [at_1400 * (1400 / pulsar.radio_mhz[:, None]) ** 2, at_1400 * 2.41e-4 * 1400**2]
-                    ),
+                    np.vstack([at_1400 * (1400 / pulsar.radio_mhz[:, None]) ** 2, at_1400 * 2.41e-4 * 1400**2]),
                 ]
             )
         design = np.vstack([pulsar.design_matrix.toarray(), pulsar.dm.design_matrix]) / errors[:, None]
         inverse = dense.precision(np.eye(len(errors)) + factor @ factor.T / np.outer(errors, errors), design)
         residuals = np.concatenate([pulsar.residuals_s, pulsar.dm.residuals]) / errors
         filters = [
-            np.kron([[1], [0]], dense.waves(pulsar.toas_s, [f])) / errors[:, None]
-            for f in result.frequency_hz.values
+            np.kron([[1], [0]], dense.waves(pulsar.toas_s, [f])) / errors[:, None] for f in result.frequency_hz.values
         ]
         np.testing.assert_allclose(
             found, [dense.maximised(a, inverse, residuals) for a in filters], rtol=1e-6, atol=1e-8
@@ -152,13 +137,10 @@ def test_the_9_year_set_scans_from_par_and_tim(peers, shared):
 
 
 def test_epta_dictionaries_are_used_whole(shared):
-    pulsars = ptafp.read_pulsars(
-        shared / "data/epta_dr2", ptafp.ReadOptions(("J0613-0200", "J1713+0747", "B1855+09"))
-    )
+    pulsars = ptafp.read_pulsars(shared / "data/epta_dr2", ptafp.ReadOptions(("J0613-0200", "J1713+0747", "B1855+09")))
     search = ptafp.prepare(pulsars, (), ptafp.ModelOptions(span="pulsar", dm_convention="temponest"))
     found = {
-        name: [(p.kind, p.components, p.index) for p in group]
-        for name, group in search.array.model.processes.items()
+        name: [(p.kind, p.components, p.index) for p in group] for name, group in search.array.model.processes.items()
     }
     assert found == {
         "J0613-0200": [("dm_gp", 90, 2), ("chrom_gp", 57, 4)],
@@ -173,9 +155,7 @@ def test_epta_dictionaries_are_used_whole(shared):
 )
 def test_manifests_have_the_published_hashes(shared, pytestconfig, name, folder):
     listed = pd.read_csv(shared / "data/downloads.tsv", sep="\t")
-    hashes = dict(
-        zip(listed.repository + "/" + listed.commit + "/" + listed.path, listed.git_blob_sha1, strict=True)
-    )
+    hashes = dict(zip(listed.repository + "/" + listed.commit + "/" + listed.path, listed.git_blob_sha1, strict=True))
     manifest = read_manifest(pytestconfig.rootpath / f"data/releases/{name}.csv")
     assert all(hashes[remote.address] == remote.git_blob_sha1 for remote in manifest)
     here = {path: remote for remote in manifest if (path := shared / "data" / folder / remote.file).is_file()}

@@ -25,12 +25,9 @@ def terms(array, values):
 def test_matches_a_dense_calculation(log10_amplitude, gamma, common):
     values = builders.noise(PULSARS, log10_amplitude, gamma) | {"gw_log10_A": common}
     expected = [
-        [dense.log_likelihood(p, dense.covariance(p, PULSARS, v, WIDE)) for p in PULSARS]
-        for v in (NOISE, values)
+        [dense.log_likelihood(p, dense.covariance(p, PULSARS, v, WIDE)) for p in PULSARS] for v in (NOISE, values)
     ]
-    np.testing.assert_allclose(
-        terms(ARRAY, values) - terms(ARRAY, NOISE), np.diff(expected, axis=0)[0], atol=1e-6
-    )
+    np.testing.assert_allclose(terms(ARRAY, values) - terms(ARRAY, NOISE), np.diff(expected, axis=0)[0], atol=1e-6)
 
 
 def test_its_two_forms_agree(monkeypatch):
@@ -63,9 +60,7 @@ def test_matches_enterprise_on_real_pulsars_with_ecorr(peers, shared):
     import json
 
     release = shared / "data/ng12p5"
-    pulsars = ptafp.read_pulsars(
-        release / "narrowband", ptafp.ReadOptions(("B1855+09", "J1741+1351", "J1911+1347"))
-    )
+    pulsars = ptafp.read_pulsars(release / "narrowband", ptafp.ReadOptions(("B1855+09", "J1741+1351", "J1911+1347")))
     noise = json.loads((release / "noise/channelized_12p5yr_v3_full_noisedict.json").read_text())
     noise |= {"gw_log10_A": -14.7, "gw_gamma": 13 / 3}
     assert_matches_enterprise(pulsars, noise, ptafp.ModelOptions(common_components=5), 1e-4)
@@ -82,9 +77,7 @@ def test_the_enterprise_route_has_the_same_likelihood(peers):
         "dmexp_log10_Amp": -6,
     }
     noise = NOISE | {f"{p.name}_{key}": value for p in PULSARS for key, value in extra.items()}
-    options = replace(
-        MODEL, common_gamma=13 / 3, dm_components=4, dm_convention="temponest", fixed=("dm_gp",)
-    )
+    options = replace(MODEL, common_gamma=13 / 3, dm_components=4, dm_convention="temponest", fixed=("dm_gp",))
     model = build_model(PULSARS, [noise], options)
     pta = enterprise_pta(PULSARS, model, ptafp.SamplerOptions().bounds(model.red))
     assert tuple(pta.param_names) == model.red.free

@@ -20,10 +20,7 @@ from tests import builders, dense
 
 MODEL = ptafp.ModelOptions(red_components=4, common_components=4, unit_efac=True)
 OPTIONS = ptafp.SamplerOptions(priors={"red_noise_log10_A": (-16, -12), "gw_log10_A": (-15, -12)})
-ROWS = [
-    replace(row, red_noise_log10_A=size)
-    for row, size in zip(builders.rows(3), (-12.6, -14, -16), strict=True)
-]
+ROWS = [replace(row, red_noise_log10_A=size) for row, size in zip(builders.rows(3), (-12.6, -14, -16), strict=True)]
 ENGINE = NativeEngine(ROWS, 90)
 PULSARS = builders.with_residuals(
     ENGINE.pulsars, ENGINE.realise(Scenario(True, "uncorrelated", -13.3, components=4), None, 0)
@@ -55,12 +52,7 @@ def log_likelihoods():
         weighted = basis.T @ dense.precision(np.diag(pulsar.errors_s**2), pulsar.design_matrix.toarray())
         matrix, vector = weighted @ basis + np.eye(8) / phi[..., None], weighted @ pulsar.residuals_s
         found.append(
-            (
-                np.linalg.solve(matrix, vector) @ vector
-                - np.linalg.slogdet(matrix)[1]
-                - np.log(phi).sum(axis=-1)
-            )
-            / 2
+            (np.linalg.solve(matrix, vector) @ vector - np.linalg.slogdet(matrix)[1] - np.log(phi).sum(axis=-1)) / 2
         )
     return found
 
@@ -110,9 +102,7 @@ def test_a_sweep_returns_the_ratio_that_makes_ptmcmc_accept_it(beta):
     posterior = Posterior(ARRAY, OPTIONS.bounds(ARRAY.model))
     jumps, start = Jumps(posterior, np.random.default_rng(0)), (posterior.low + posterior.high) / 2
     moved, log_ratio = jumps.sweep(start, beta)
-    assert (
-        log_ratio == pytest.approx(beta * (posterior.evaluate(start) - posterior.evaluate(moved)).sum()) != 0
-    )
+    assert log_ratio == pytest.approx(beta * (posterior.evaluate(start) - posterior.evaluate(moved)).sum()) != 0
     np.testing.assert_array_equal(posterior.terms(moved), posterior.evaluate(moved))
 
 

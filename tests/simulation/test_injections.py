@@ -24,12 +24,8 @@ NOISY = Scenario(red_noise=True, common="uncorrelated", common_log10_A=-13.7, co
 def known_noise_two_fp(scenario, frequencies, count):
     distance_mpc = source_truth(scenario, ROWS, ENGINE.pulsars).get("distance_mpc")
     residuals = [ENGINE.realise(scenario, distance_mpc, seed) for seed in range(count)]
-    arrays = reduce_realisations(
-        ENGINE.pulsars, scenario.noise_model(ROWS, ENGINE.pulsars), frequencies, residuals
-    )
-    return np.array(
-        [ptafp.scan(Search(array, choose_draws(array, None, None, 0))).two_fp_ml for array in arrays]
-    )
+    arrays = reduce_realisations(ENGINE.pulsars, scenario.noise_model(ROWS, ENGINE.pulsars), frequencies, residuals)
+    return np.array([ptafp.scan(Search(array, choose_draws(array, None, None, 0))).two_fp_ml for array in arrays])
 
 
 def test_known_noise_fp_follows_chi_squared():
@@ -54,9 +50,7 @@ def test_the_snr_matches_a_dense_product():
     )
     expected = np.sqrt(sum(s @ inverse @ s for s, inverse in zip(signals, inverses, strict=True)))
     truth = source_truth(replace(NOISY, source=replace(source, snr=2 * expected)), ROWS, ENGINE.pulsars)
-    assert truth == pytest.approx(
-        {"distance_mpc": 15, "snr": 2 * expected, "snr_at_given_distance": expected}
-    )
+    assert truth == pytest.approx({"distance_mpc": 15, "snr": 2 * expected, "snr_at_given_distance": expected})
 
 
 @pytest.mark.parametrize("common", ["hellings_downs", "uncorrelated"])
@@ -79,28 +73,17 @@ def test_the_waveform_solves_the_papers_equations(theta, phi, inclination, psi, 
         def rates(_, state):
             return [96 / 5 * mass ** (5 / 3) * state[0] ** (11 / 3), state[0]]
 
-        omega, angle = integrate.solve_ivp(
-            rates, (0, end), [np.pi * 2e-8, 0], "DOP853", rtol=1e-12, atol=1e-24
-        ).y[:, -1]
+        omega, angle = integrate.solve_ivp(rates, (0, end), [np.pi * 2e-8, 0], "DOP853", rtol=1e-12, atol=1e-24).y[
+            :, -1
+        ]
         a, b = (
             np.sin(2 * (angle - phase)) * (1 + np.cos(inclination) ** 2),
             2 * np.cos(2 * (angle - phase)) * np.cos(inclination),
         )
-        waves = np.array(
-            [-a * np.cos(2 * psi) - b * np.sin(2 * psi), -a * np.sin(2 * psi) + b * np.cos(2 * psi)]
-        )
-        return (
-            mass ** (5 / 3)
-            / (50 * mpc * omega ** (1 / 3))
-            * waves
-            @ dense.antenna_patterns(position, theta, phi)
-        )
+        waves = np.array([-a * np.cos(2 * psi) - b * np.sin(2 * psi), -a * np.sin(2 * psi) + b * np.cos(2 * psi)])
+        return mass ** (5 / 3) / (50 * mpc * omega ** (1 / 3)) * waves @ dense.antenna_patterns(position, theta, phi)
 
-    lag = (
-        0.7e-3
-        * mpc
-        * (1 - position @ [np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), np.cos(theta)])
-    )
+    lag = 0.7e-3 * mpc * (1 - position @ [np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), np.cos(theta)])
     expected = [term(t - lag) - term(t) for t in time]
     np.testing.assert_allclose(source.residuals_s(time, position, 0.7, 50), expected, rtol=0, atol=1e-12)
 

@@ -47,6 +47,4 @@ def test_the_packaged_table_has_the_papers_red_noise(shared):
 
     expected = paper_red_noise(shared / "paper.tex")
     assert len(expected) == 67
-    assert {
-        row.pulsar: (row.red_noise_log10_A, row.red_noise_gamma) for row in read_array(PACKAGED)
-    } == expected
+    assert {row.pulsar: (row.red_noise_log10_A, row.red_noise_gamma) for row in read_array(PACKAGED)} == expected

@@ -13,9 +13,7 @@ def test_names_the_pulsar_that_carries_a_peak_and_marks_suspect_frequencies():
     pulsars = builders.array(4, epochs=80, channels=2)
     for index, frequency in ((0, 4.5e-8), (3, 2 / YEAR), (2, 1.3 / YEAR)):
         one = pulsars[index]
-        pulsars[index] = replace(
-            one, residuals_s=one.residuals_s + 3e-6 * np.sin(2 * np.pi * frequency * one.toas_s)
-        )
+        pulsars[index] = replace(one, residuals_s=one.residuals_s + 3e-6 * np.sin(2 * np.pi * frequency * one.toas_s))
     pulsars[0] = replace(pulsars[0], orbital_period_days=1 / 4.5e-8 / 86400)
     pulsars[1] = replace(pulsars[1], orbital_period_days=YEAR / 2 / 86400)  # it does not contribute
     noise = builders.noise(pulsars)
@@ -27,8 +25,6 @@ def test_names_the_pulsar_that_carries_a_peak_and_marks_suspect_frequencies():
     assert list(result.p_local) == sorted(result.p_local.values)
     shares = dense.shares(pulsars, noise, MODEL, frequencies)
     np.testing.assert_allclose(result.share_mean, shares, rtol=1e-7)
-    np.testing.assert_allclose(
-        result.p_local_without, stats.chi2.sf(shares.sum(axis=0) - shares, 6), rtol=1e-6
-    )
+    np.testing.assert_allclose(result.p_local_without, stats.chi2.sf(shares.sum(axis=0) - shares, 6), rtol=1e-6)
     without = stats.chi2.sf(shares.sum(axis=0) - shares.max(axis=0), 6)
     np.testing.assert_allclose(table.p_local_without_loudest, without[1:], rtol=1e-6)

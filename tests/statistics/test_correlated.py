@@ -23,9 +23,7 @@ FREQUENCIES = [3e-9, 7.7e-9, 2.2e-8]
 @pytest.mark.parametrize("components", [4, 2])
 def test_correlated_fp_matches_a_dense_solve(components):
     chain = builders.chain(PULSARS, rows=3)
-    result = ptafp.correlated_fp(
-        ptafp.prepare(PULSARS, NOISE, MODEL, frequencies=FREQUENCIES, chain=chain), components
-    )
+    result = ptafp.correlated_fp(ptafp.prepare(PULSARS, NOISE, MODEL, frequencies=FREQUENCIES, chain=chain), components)
     draws = [NOISE | dict(zip(chain.names, row, strict=True)) for row in chain.samples]
     for values, found in zip([NOISE, *draws], [result.two_fp_ml, *result.two_fp], strict=True):
         matrix = linalg.block_diag(*(dense.covariance(p, PULSARS, values, MODEL) for p in PULSARS))
@@ -33,9 +31,7 @@ def test_correlated_fp_matches_a_dense_solve(components):
         inverse = dense.precision(matrix, linalg.block_diag(*(p.design_matrix.toarray() for p in PULSARS)))
         residuals = np.concatenate([p.residuals_s for p in PULSARS])
         filters = [linalg.block_diag(*(dense.waves(p.toas_s, [f]) for p in PULSARS)) for f in FREQUENCIES]
-        np.testing.assert_allclose(
-            found, [dense.maximised(a, inverse, residuals) for a in filters], rtol=1e-8
-        )
+        np.testing.assert_allclose(found, [dense.maximised(a, inverse, residuals) for a in filters], rtol=1e-8)
     assert np.abs(result.two_fp_ml / result.ordinary_two_fp_ml - 1).max() > 0.01
 
 
@@ -74,9 +70,7 @@ def test_under_a_strong_background_only_correlated_fp_follows_chi_squared(backgr
 def test_detection_rates_start_at_the_false_alarm_rate(background):
     arrays, values = background
     overlap, rng = hellings_downs(arrays[0].positions), np.random.default_rng(0)
-    rates = [
-        detection_rates(a, values, joint_products(a, values, 4, overlap), 0, 0.1, rng) for a in arrays[:300]
-    ]
+    rates = [detection_rates(a, values, joint_products(a, values, 4, overlap), 0, 0.1, rng) for a in arrays[:300]]
     correlated, ordinary, calibrated = np.mean(rates, axis=0)
     assert [correlated[0], calibrated[0]] == pytest.approx([0.1, 0.1], abs=0.05)  # 3σ
     assert ordinary[0] > calibrated[0]

@@ -16,10 +16,7 @@ def draws(noise=NOISE, chain=CHAIN, model=MODEL, **options):
 
 
 def test_columns_are_matched_by_name_in_any_spelling():
-    names = [
-        n.replace("B1855+09", "j1857+0943").replace("red_noise", "rn").replace("gw_", "crn_")
-        for n in CHAIN.names
-    ]
+    names = [n.replace("B1855+09", "j1857+0943").replace("red_noise", "rn").replace("gw_", "crn_") for n in CHAIN.names]
     samples = np.column_stack([CHAIN.samples[:, ::-1], np.zeros((40, 2))])
     other = ptafp.Chain((*names[::-1], "nmodel", "J0000+0000_red_noise_gamma"), samples)
     np.testing.assert_array_equal(draws(chain=other).values, draws().values)
@@ -38,10 +35,7 @@ def test_the_point_estimate_is_the_noise_files_only_if_they_give_all_of_it():
 
 def test_a_chain_without_likelihoods_has_them_computed():
     rows = [NOISE | dict(zip(CHAIN.names, row, strict=True)) for row in CHAIN.kept()]
-    scores = [
-        sum(dense.log_likelihood(p, dense.covariance(p, PULSARS, row, MODEL)) for p in PULSARS)
-        for row in rows
-    ]
+    scores = [sum(dense.log_likelihood(p, dense.covariance(p, PULSARS, row, MODEL)) for p in PULSARS) for row in rows]
     assert list(draws(WHITE).point) == [rows[np.argmax(scores)][name] for name in sorted(CHAIN.names)]
 
 

@@ -52,9 +52,7 @@ def test_marginalises_over_the_rows_of_a_chain():
     np.testing.assert_allclose(result.share_mean, shares.mean(axis=0), rtol=1e-8)
     np.testing.assert_allclose(result.two_fp_std, expected.std(axis=0), rtol=1e-6)
     np.testing.assert_allclose(result.p_local, stats.chi2.sf(expected, 6).mean(axis=0), rtol=1e-7)
-    np.testing.assert_allclose(
-        result.p_global, (1 - stats.chi2.cdf(expected, 6) ** 5).mean(axis=0), rtol=1e-7
-    )
+    np.testing.assert_allclose(result.p_global, (1 - stats.chi2.cdf(expected, 6) ** 5).mean(axis=0), rtol=1e-7)
 
 
 def test_white_noise_alone():
@@ -101,24 +99,18 @@ def test_timing_model_signals_and_the_order_of_toas_change_nothing(offsets, rand
     order = random.sample(range(len(design)), len(design))
     residuals = one.residuals_s + design / np.abs(design).max(axis=0) @ offsets
     columns = (one.toas_s, residuals, one.errors_s, one.radio_mhz, design)
-    changed = ptafp.Pulsar(
-        one.name, *(column[order] for column in columns), one.position, one.backends.texts()[order]
-    )
+    changed = ptafp.Pulsar(one.name, *(column[order] for column in columns), one.position, one.backends.texts()[order])
     np.testing.assert_allclose(builders.two_fp([changed]), builders.two_fp([one]), rtol=1e-8, atol=1e-10)
 
 
 def test_empty_repeated_and_rescaled_design_columns_change_nothing():
     design = PULSARS[0].design_matrix.toarray()
-    padded = replace(
-        PULSARS[0], design_matrix=np.column_stack([1e-20 * design, 0 * design[:, 0], 1e9 * design[:, 1]])
-    )
+    padded = replace(PULSARS[0], design_matrix=np.column_stack([1e-20 * design, 0 * design[:, 0], 1e9 * design[:, 1]]))
     np.testing.assert_allclose(builders.two_fp([padded]), builders.two_fp(PULSARS[:1]), rtol=1e-9)
 
 
 def test_an_absorbed_frequency_loses_its_degrees_of_freedom():
-    half = replace(
-        PULSARS[1], design_matrix=PULSARS[1].design_matrix[:, [0, 1, 2, 3, 5]]
-    )  # keeps the yearly cosine
+    half = replace(PULSARS[1], design_matrix=PULSARS[1].design_matrix[:, [0, 1, 2, 3, 5]])  # keeps the yearly cosine
     frequencies = [1 / builders.YEAR, 1e-8]
     result = ptafp.scan(ptafp.prepare([PULSARS[0], half], NOISE, MODEL, frequencies=frequencies))
     assert result.pulsar_degrees_of_freedom.values.tolist() == [[0, 2], [1, 2]]

@@ -40,9 +40,7 @@ def experiment():
     for pulsar, inverse in zip(PULSARS, dense.precisions(PULSARS, NOISE, MODEL), strict=True):
         filters = dense.waves(pulsar.toas_s, [FREQUENCY])
         whitened = np.linalg.solve(np.linalg.cholesky(filters.T @ inverse @ filters), filters.T @ inverse)
-        waveforms = [
-            s.residuals_s(pulsar.toas_s - origin, pulsar.position, rng.uniform(1, 2), 1) for s in sources
-        ]
+        waveforms = [s.residuals_s(pulsar.toas_s - origin, pulsar.position, rng.uniform(1, 2), 1) for s in sources]
         factor = np.linalg.cholesky(dense.covariance(pulsar, PULSARS, NOISE, MODEL))
         signals.append(whitened @ np.transpose(waveforms))
         noises.append(whitened @ factor @ rng.standard_normal((len(factor), TRIALS)))
@@ -51,16 +49,11 @@ def experiment():
 
 def limits(pulsars, **options):
     search = ptafp.prepare(pulsars, NOISE, MODEL, frequencies=[FREQUENCY])
-    return ptafp.upper_limits(search, injections=20_000, **options).squeeze(), ptafp.scan(
-        search
-    ).two_fp_ml.item()
+    return ptafp.upper_limits(search, injections=20_000, **options).squeeze(), ptafp.scan(search).two_fp_ml.item()
 
 
 def test_a_source_at_the_limit_is_louder_than_the_data_as_often_as_stated(experiment):
-    loud = [
-        replace(p, residuals_s=p.residuals_s + 1e-6 * np.sin(2 * np.pi * FREQUENCY * p.toas_s))
-        for p in PULSARS
-    ]
+    loud = [replace(p, residuals_s=p.residuals_s + 1e-6 * np.sin(2 * np.pi * FREQUENCY * p.toas_s)) for p in PULSARS]
     result, observed = limits(loud)
     assert observed > 20 and result.floored_share == 0
     assert (experiment(result.distance_limit_mpc.item()) > observed).mean() == pytest.approx(0.95, abs=0.013)

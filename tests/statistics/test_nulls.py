@@ -24,9 +24,7 @@ def test_agrees_with_the_formula_on_independent_bins():
 
 
 def test_matches_dense_realisations_on_an_oversampled_grid():
-    pulsars = [
-        replace(p, residuals_s=p.residuals_s + 5e-7 * np.sin(1e-7 * p.toas_s)) for p in builders.array()
-    ]
+    pulsars = [replace(p, residuals_s=p.residuals_s + 5e-7 * np.sin(1e-7 * p.toas_s)) for p in builders.array()]
     noise, frequencies = builders.noise(pulsars), np.linspace(3e-9, 2e-8, 60)
     chain = ptafp.Chain(
         builders.chain(pulsars).names, np.tile([noise[n] for n in builders.chain(pulsars).names], (8, 1))
@@ -39,9 +37,7 @@ def test_matches_dense_realisations_on_an_oversampled_grid():
         for f, frequency in enumerate(frequencies):
             filters = dense.waves(pulsar.toas_s, [frequency])
             projection = filters.T @ inverse @ residuals
-            two_fp[:, f] += (projection * np.linalg.solve(filters.T @ inverse @ filters, projection)).sum(
-                axis=0
-            )
+            two_fp[:, f] += (projection * np.linalg.solve(filters.T @ inverse @ filters, projection)).sum(axis=0)
     observed = dense.shares(pulsars, noise, MODEL, frequencies).sum(axis=0)
     expected = (two_fp.max(axis=1)[:, None] >= observed).mean(axis=0)
     for name in ("p_global_empirical", "p_global_empirical_ml"):

@@ -68,8 +68,7 @@ def test_bad_settings_are_named(text, message, tmp_path):
 def test_the_paper_config_has_the_papers_sizes():
     config = load_config(read_settings(pipeline_folder() / "config/paper.yaml"))
     counts = {
-        name: sum(len(plan.indices(batch)) for batch in plan.batches(config, name))
-        for name in config["scenarios"]
+        name: sum(len(plan.indices(batch)) for batch in plan.batches(config, name)) for name in config["scenarios"]
     }
     assert counts == dict.fromkeys(config["scenarios"], 50) | {"white": 10}
     assert plan.included_analyses(config) == list(config["analyses"])
@@ -78,9 +77,7 @@ def test_the_paper_config_has_the_papers_sizes():
 @given(st.integers(1, 300), st.integers(1, 40))
 def test_batches_cover_each_realisation_once(count, size):
     config = {"scenarios": {"a": {}}, "simulation": {"realisations": count, "batch_size": size}}
-    assert [index for batch in plan.batches(config, "a") for index in plan.indices(batch)] == list(
-        range(count)
-    )
+    assert [index for batch in plan.batches(config, "a") for index in plan.indices(batch)] == list(range(count))
 
 
 @pytest.mark.parametrize(
@@ -88,7 +85,5 @@ def test_batches_cover_each_realisation_once(count, size):
     [("read", "ReadOptions"), ("model", "ModelOptions"), ("sampler", "SamplerOptions")],
 )
 def test_every_option_is_a_config_key(section, options):
-    schema = resolved(
-        config_schema()["properties"]["datasets"]["additionalProperties"]["properties"][section]
-    )
+    schema = resolved(config_schema()["properties"]["datasets"]["additionalProperties"]["properties"][section])
     assert set(schema["properties"]) == {field.name for field in fields(getattr(ptafp, options))}

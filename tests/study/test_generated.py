@@ -22,27 +22,20 @@ def test_locks_and_conda_environments_follow_the_dependencies(pytestconfig):
     }
     for name, text in conda_environments().items():
         assert (root / f"envs/{name}.yaml").read_text() == text
-        assert {
-            re.split(r"[\[=]", pin)[0] for pin in yaml.safe_load(text)["dependencies"][-1]["pip"]
-        } == names
+        assert {re.split(r"[\[=]", pin)[0] for pin in yaml.safe_load(text)["dependencies"][-1]["pip"]} == names
     for name in ("dev", "peers"):
         pins = [
-            {line.split(" ;")[0] for line in (root / f"envs/{n}.lock").read_text().splitlines()}
-            for n in ("base", name)
+            {line.split(" ;")[0] for line in (root / f"envs/{n}.lock").read_text().splitlines()} for n in ("base", name)
         ]
         assert pins[0] <= pins[1]
 
 
 def test_every_figure_has_a_caption(pytestconfig):
-    assert set(yaml.safe_load((pytestconfig.rootpath / "workflow/report/captions.yaml").read_text())) == set(
-        FIGURES
-    )
+    assert set(yaml.safe_load((pytestconfig.rootpath / "workflow/report/captions.yaml").read_text())) == set(FIGURES)
 
 
 def test_links_between_the_docs_resolve(pytestconfig):
     pages = [*pytestconfig.rootpath.glob("*.md"), *pytestconfig.rootpath.glob("[a-z]*/*.md")]
-    links = [
-        (page, target) for page in pages for target in re.findall(r"\]\((?!http|#)([^)#]+)", page.read_text())
-    ]
+    links = [(page, target) for page in pages for target in re.findall(r"\]\((?!http|#)([^)#]+)", page.read_text())]
     assert len(links) > 20
     assert [(page.name, target) for page, target in links if not (page.parent / target).exists()] == []

@@ -25,9 +25,7 @@ def server(tmp_path, monkeypatch):
     files = [path.relative_to(release) for path in sorted(release.rglob("*.*"))]
     rows = [f"{file},v1/{file},{git_blob_sha1((release / file).read_bytes())}" for file in files]
     (tmp_path / "manifest.csv").write_text("\n".join(["file,address,git_blob_sha1", *rows]))
-    with ThreadingHTTPServer(
-        ("127.0.0.1", 0), partial(SimpleHTTPRequestHandler, directory=release.parent)
-    ) as http:
+    with ThreadingHTTPServer(("127.0.0.1", 0), partial(SimpleHTTPRequestHandler, directory=release.parent)) as http:
         threading.Thread(target=http.serve_forever, daemon=True).start()
         yield f"http://127.0.0.1:{http.server_port}", tmp_path / "manifest.csv"
         http.shutdown()
@@ -64,14 +62,10 @@ def test_from_download_to_report(server, workflow, tmp_path):
         "frequencies": 8,
         "draws": 20,
     }
-    (tmp_path / "config.yaml").write_text(
-        json.dumps({"download": {"server": address}, "datasets": {"mine": dataset}})
-    )
+    (tmp_path / "config.yaml").write_text(json.dumps({"download": {"server": address}, "datasets": {"mine": dataset}}))
     assert jobs(workflow(tmp_path, "mine"))[:2] == ["claims", "download"]
     root = tmp_path / "results/mine"
-    np.testing.assert_allclose(
-        pd.read_csv(root / "summary.csv").two_fp_ml, builders.two_fp(PULSARS), rtol=1e-9
-    )
+    np.testing.assert_allclose(pd.read_csv(root / "summary.csv").two_fp_ml, builders.two_fp(PULSARS), rtol=1e-9)
     page = (root / "report.html").read_text()
     assert all(
         f'id="figure-{name}"' in page

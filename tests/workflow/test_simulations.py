@@ -37,11 +37,7 @@ def kill_once_there_is(folder, pattern, *arguments):
 
 def stamps(folder):
     names = ("realisation.npz", "chain/chain_1.txt", "scan.nc")
-    return {
-        path: path.stat().st_mtime_ns
-        for name in names
-        for path in folder.glob(f"results/small/*/*/0*/{name}")
-    }
+    return {path: path.stat().st_mtime_ns for name in names for path in folder.glob(f"results/small/*/*/0*/{name}")}
 
 
 def test_a_study_from_start_to_report(workflow, tmp_path, pytestconfig):
@@ -53,28 +49,20 @@ def test_a_study_from_start_to_report(workflow, tmp_path, pytestconfig):
         "analyses/background/0001/chain/.checkpoint-*/sweep*",
         "analyses/background/0000/scan.nc",
     ):
-        kill_once_there_is(
-            folder, f"results/small/{pattern}", "results/small/summaries/background.nc", *SMALL
-        )
+        kill_once_there_is(folder, f"results/small/{pattern}", "results/small/summaries/background.nc", *SMALL)
         assert not (root / "summaries/background.nc").exists()
         assert finished.items() <= (finished := stamps(folder)).items()
     printed = workflow(folder, *SMALL)
     assert "Figures of small: results/small/figures/" in printed
     assert finished.items() < (finished := stamps(folder)).items()
-    assert (
-        "array" not in jobs(printed)
-        and jobs(printed).count("simulate") == 2
-        and jobs(printed).count("sample") == 1
-    )
+    assert "array" not in jobs(printed) and jobs(printed).count("simulate") == 2 and jobs(printed).count("sample") == 1
 
     page, claims = (root / "report.html").read_text(), pd.read_csv(root / "claims.csv")
     assert page.count("data:image/png") == len(list(root.glob("figures/*.pdf"))) == 10
     assert "Chain diagnostics" in page and "ptmcmcsampler" in page and "Not converged" not in page
     assert not re.search(r'(src|href)="(?!data:|#)', page)
     white = ptafp.open_result(root / "summaries/white.nc").two_fp.sel(estimator="NMFP").values
-    assert list(claims.iloc[0, 3:]) == pytest.approx(
-        [white.mean(), white.mean(axis=1).std(ddof=1) / np.sqrt(2)]
-    )
+    assert list(claims.iloc[0, 3:]) == pytest.approx([white.mean(), white.mean(axis=1).std(ddof=1) / np.sqrt(2)])
     assert claims.set_index("claim").ours["S/N injected"] == pytest.approx(9.1)
 
     (root / "figures/white_pp.png").unlink()
@@ -141,18 +129,12 @@ def test_bad_settings_stop_the_workflow_before_any_job(workflow, tmp_path, pytes
     assert not (tmp_path / "results").exists()
 
 
-@pytest.mark.parametrize(
-    ("setting", "rules"), [("device=auto", set()), ("device=gpu", {"scan", "scan_dataset"})]
-)
+@pytest.mark.parametrize(("setting", "rules"), [("device=auto", set()), ("device=gpu", {"scan", "scan_dataset"})])
 def test_only_the_scan_asks_for_a_gpu(workflow, tmp_path, setting, rules):
     printed = workflow(tmp_path, "all", "nanograv12", "-n", "--config", setting)
     blocks = re.findall(r"^(?:local)?rule (\w+):\n((?: .*\n)+)", printed, re.MULTILINE)
     assert {name for name, text in blocks if "gpu=1" in text} == rules
-    assert all(
-        "log:" in text and "mem_mb" in text and "runtime" in text
-        for name, text in blocks
-        if "output:" in text
-    )
+    assert all("log:" in text and "mem_mb" in text and "runtime" in text for name, text in blocks if "output:" in text)
 
 
 def test_the_api_notebook_runs(pytestconfig):

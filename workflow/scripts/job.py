@@ -48,9 +48,7 @@ def hold_threads(device: str) -> None:
 def send_output_to(path: str) -> logging.Logger:
     """Everything goes to the log, tempo2's own printing included. Errors and flagged chains show here too."""
     console = logging.StreamHandler(os.fdopen(os.dup(2), "w"))
-    console.addFilter(
-        lambda record: record.levelno >= logging.ERROR or "NOT CONVERGED" in record.getMessage()
-    )
+    console.addFilter(lambda record: record.levelno >= logging.ERROR or "NOT CONVERGED" in record.getMessage())
     file = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_APPEND, 0o666)
     for descriptor in (1, 2):
         os.dup2(file, descriptor)

@@ -59,9 +59,7 @@ def data(
     allow_pickle: Annotated[
         bool, Option("--allow-pickle", help="Load pickles, which can run code.", rich_help_panel="Data")
     ] = False,
-    noise: Annotated[
-        list[Path] | None, _noise("A JSON dictionary. Later ones override earlier ones.", "FILE")
-    ] = None,
+    noise: Annotated[list[Path] | None, _noise("A JSON dictionary. Later ones override earlier ones.", "FILE")] = None,
     red_components: Annotated[int, _noise("Fourier components of intrinsic red noise.")] = 30,
     common_components: Annotated[int, _noise("Components of the common process.")] = 0,
     common_gamma: Annotated[str | None, _noise("Fix its spectral index, as in 13/3.", "G")] = None,
@@ -80,9 +78,7 @@ def data(
         bool, Option("--unit-efac", help="Use EFAC = 1 where none is given.", rich_help_panel="Noise model")
     ] = False,
     backend_flag: Annotated[str | None, _noise("The TOA flag that names the backend.", "FLAG")] = None,
-    ignore_noise: Annotated[
-        list[str] | None, _noise("Leave out the parameters that match.", "PATTERN")
-    ] = None,
+    ignore_noise: Annotated[list[str] | None, _noise("Leave out the parameters that match.", "PATTERN")] = None,
 ) -> Data:
     reading = ptafp.ReadOptions(_items(pulsars), _items(exclude), toas, ephemeris, clock_dir, allow_pickle)
     model = ptafp.ModelOptions(
@@ -120,9 +116,7 @@ def search(
     # All that is quick to check comes before the TOAs are read.
     if frequency_file and frequencies is not None:
         raise InputError("Give --frequencies or --frequency-file, not both.")
-    wanted = (
-        read_frequencies(frequency_file) if frequency_file else 30 if frequencies is None else frequencies
-    )
+    wanted = read_frequencies(frequency_file) if frequency_file else 30 if frequencies is None else frequencies
     frequency_grid(wanted, 1.0)
     samples = ptafp.read_chain(chain, burn_in) if chain else None
     choose_device(device)
@@ -141,9 +135,7 @@ def with_group(group: Callable[..., Any]) -> Callable[[Callable[..., Any]], Call
         def combined(**flags: Any) -> Any:
             return function(group(**{name: flags.pop(name) for name in shared}), **flags)
 
-        parameters = [
-            parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY) for parameter in (*own, *shared.values())
-        ]
+        parameters = [parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY) for parameter in (*own, *shared.values())]
         combined.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
         combined.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
         return combined

@@ -52,9 +52,7 @@ def correlated(
 def skymap(
     search: Any,
     out: Out,
-    at: Annotated[
-        list[float] | None, Option(help="A frequency to map. Default: the loudest.", metavar="HZ")
-    ] = None,
+    at: Annotated[list[float] | None, Option(help="A frequency to map. Default: the loudest.", metavar="HZ")] = None,
     nside: Annotated[int, Option(help="HEALPix resolution.")] = 8,
     max_draws: MaxDraws = 500,
 ) -> None:
@@ -96,9 +94,7 @@ def limits(
     max_draws: MaxDraws = 500,
 ) -> None:
     """Set upper limits on strain, and give the array's sensitivity."""
-    _save(
-        ptafp.upper_limits, search, out, confidence, chirp_mass, false_alarm, detection, injections, max_draws
-    )
+    _save(ptafp.upper_limits, search, out, confidence, chirp_mass, false_alarm, detection, injections, max_draws)
 
 
 def _prior(text: str) -> tuple[str, tuple[float, float]]:

@@ -76,11 +76,7 @@ def _settings_file(arguments: list[str], folder: Path) -> Path:
         *map(_assignment, _take(arguments, ("--config", "-C"), many=True)),
     ]:
         settings = merged(settings, layer)
-    path = (
-        folder
-        / ".snakemake/ptafp"
-        / f"config-{hashlib.sha256(json.dumps(settings).encode()).hexdigest()[:16]}.json"
-    )
+    path = folder / ".snakemake/ptafp" / f"config-{hashlib.sha256(json.dumps(settings).encode()).hexdigest()[:16]}.json"
     write_json(path, settings)
     return path.resolve()
 

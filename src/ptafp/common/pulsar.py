@@ -69,9 +69,7 @@ class Pulsar:
             self._refuse("the design matrix needs a row for each TOA and a column for each parameter")
         tidied["design_matrix"] = sparse.csc_array(self.design_matrix, dtype=float)
         if not isinstance(self.backends, Labels):
-            tidied["backends"] = Labels.of(
-                [""] * np.size(self.toas_s) if self.backends is None else self.backends
-            )
+            tidied["backends"] = Labels.of([""] * np.size(self.toas_s) if self.backends is None else self.backends)
         for name, value in tidied.items():
             object.__setattr__(self, name, value)
         self._check()
@@ -122,9 +120,7 @@ def check_distinct(pulsars: Sequence[Pulsar]) -> None:
     seen: dict[str, Pulsar] = {}
     for pulsar in pulsars:
         if (key := name_key(pulsar.name)) in seen:
-            raise InputError(
-                f"{pulsar.name} is given twice: by {seen[key].source} and by {pulsar.source}. Keep one."
-            )
+            raise InputError(f"{pulsar.name} is given twice: by {seen[key].source} and by {pulsar.source}. Keep one.")
         seen[key] = pulsar
 
 

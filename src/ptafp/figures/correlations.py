@@ -15,9 +15,7 @@ def optimal_statistic(summary: xr.Dataset) -> Figure:
     mean, point = summary["optimal_snr_mean"].values, summary["optimal_snr_ml"].values
     edges = style.bin_edges(np.append(mean, point))
     axes.hist(mean, edges, density=True, color=BLUE, alpha=0.7, label="Noise-marginalised")
-    axes.hist(
-        point, edges, density=True, color=ORANGE, histtype="step", linewidth=1.3, label="Point estimate"
-    )
+    axes.hist(point, edges, density=True, color=ORANGE, histtype="step", linewidth=1.3, label="Point estimate")
     x = np.linspace(-3.5, 3.5, 200)
     axes.plot(x, np.exp(-(x**2) / 2) / np.sqrt(2 * np.pi), "k", label="No correlations")
     axes.set(xlabel="Optimal statistic S/N", ylabel="Density")
@@ -42,7 +40,7 @@ def correlated_fp(summary: xr.Dataset) -> Figure:
 
     curves = summary["mean_detection_rate"].isel(strain=slice(1, None))
     for curve, colour, line in zip(curves, (BLUE, ORANGE, ORANGE), ("-", "-", "--"), strict=True):
-        label = "Ordinary, at its true threshold" if line == "--" else None
+        label = "Ordinary, at its true threshold" if line == "--" else ""
         rates.plot(curve["strain"], curve, line, color=colour, label=label)
     rates.axhline(summary.attrs["false_alarm"], color=GREY, linestyle=":", label="Nominal false-alarm rate")
     rising = curves["strain"].values[((curves > curves.min("strain") + 0.01) & (curves < 0.995)).any("curve")]

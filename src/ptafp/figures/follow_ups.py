@@ -44,9 +44,7 @@ def skymap(result: xr.Dataset) -> Figure:
     )
     # Right ascension runs from 24 h on the left to 0 h on the right, as on the sky.
     x, y = np.meshgrid(np.linspace(-np.pi, np.pi, 360), np.linspace(-np.pi / 2, np.pi / 2, 180)[1:-1])
-    pixels = lonlat_to_healpix(
-        (np.pi - x) * units.rad, y * units.rad, int(result.attrs["nside"]), order="ring"
-    )
+    pixels = lonlat_to_healpix((np.pi - x) * units.rad, y * units.rad, int(result.attrs["nside"]), order="ring")
     east, north, up = result["position"].values.T
     for axes, (_, one) in zip(column[:, 0], result.groupby("map_frequency_hz"), strict=True):
         one = one.squeeze("map_frequency_hz")
@@ -71,9 +69,7 @@ def skymap(result: xr.Dataset) -> Figure:
             ms=8,
             label="Peak",
         )
-        axes.set_xticks(
-            np.radians([-120, -60, 0, 60, 120]), ["20 h", "16 h", "12 h", "8 h", "4 h"], color="w"
-        )
+        axes.set_xticks(np.radians([-120, -60, 0, 60, 120]), ["20 h", "16 h", "12 h", "8 h", "4 h"], color="w")
         axes.set_yticks(np.radians([-60, -30, 0, 30, 60]))
         axes.set(
             title=f"{float(one['map_frequency_hz']) * 1e9:.1f} nHz",
@@ -98,9 +94,7 @@ def candidates(result: xr.Dataset) -> Figure:
         ),
     )
     for axes, (values, label, colours) in zip(pair, maps, strict=True):
-        image = axes.pcolormesh(
-            frequency, np.arange(len(names)), values, cmap=colours, vmin=0, rasterized=True
-        )
+        image = axes.pcolormesh(frequency, np.arange(len(names)), values, cmap=colours, vmin=0, rasterized=True)
         figure.colorbar(image, ax=axes, location="top", label=label)
         axes.set_xlabel(FREQUENCY)
     pair[0].set_yticks(np.arange(len(names)), names, fontsize="x-small", parse_math=False)
@@ -112,9 +106,7 @@ def significance(result: xr.Dataset) -> Figure:
     figure, axes = style.panels(size=(6, 3.3))
     result = result.sortby("frequency_hz")
     frequency = style.nanohertz(result)
-    axes.plot(
-        frequency, result["p_global_formula"], color=ORANGE, label=f"Formula, {result.attrs['trials']} trials"
-    )
+    axes.plot(frequency, result["p_global_formula"], color=ORANGE, label=f"Formula, {result.attrs['trials']} trials")
     label = f"{result.attrs['nulls']:,} null realisations"
     axes.errorbar(
         frequency,

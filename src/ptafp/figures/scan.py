@@ -14,9 +14,7 @@ def violins(scan: xr.Dataset) -> Figure:
     values, frequency = scan["two_fp"].values, style.nanohertz(scan)
     style.violins(main, frequency, values, [SKY] * len(frequency))
     main.plot(frequency, scan["two_fp_ml"], "o-", color=ORANGE, label="MLFP")
-    side.hist(
-        values.ravel(), style.bin_edges(values), density=True, orientation="horizontal", color=SKY, alpha=0.75
-    )
+    side.hist(values.ravel(), style.bin_edges(values), density=True, orientation="horizontal", color=SKY, alpha=0.75)
     style.null_beside(main, side, scan["degrees_of_freedom"].values, frequency)
     style.legend_above(figure, [style.swatch(SKY, f"NMFP, {len(values):,} draws")])
     return figure

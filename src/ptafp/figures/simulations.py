@@ -68,15 +68,13 @@ def pp(summary: xr.Dataset) -> Figure:
     for axes, estimator in zip(row, ESTIMATOR_COLOURS, strict=True):
         shares = summary["share_below"].sel(estimator=estimator).transpose("level", ...).values
         if chosen.any():
-            axes.plot(level, shares[:, chosen], color=SKY, alpha=0.5, linewidth=0.6)[0].set_label(
-                "One frequency"
-            )
+            axes.plot(level, shares[:, chosen], color=SKY, alpha=0.5, linewidth=0.6)[0].set_label("One frequency")
         if source is not None:
             axes.plot(level, shares[:, source], color=RED, label="Source's frequency")
         axes.plot(level, level, "k", linewidth=0.9, label=r"$\chi^2$")
-        axes.plot(level, summary["band_low"], "k--", level, summary["band_high"], "k--", linewidth=0.9)[
-            0
-        ].set_label("95% band")
+        axes.plot(level, summary["band_low"], "k--", level, summary["band_high"], "k--", linewidth=0.9)[0].set_label(
+            "95% band"
+        )
         axes.set(
             title=estimator[0].upper() + estimator[1:],
             xlabel=r"Cumulative $\chi^2$ probability",
@@ -95,14 +93,12 @@ def noncentral(summary: xr.Dataset) -> Figure:
     dof, edges = int(at["degrees_of_freedom"]), style.bin_edges(at["two_fp"].values, histograms=3)
     for estimator, colour in ESTIMATOR_COLOURS.items():
         shape = {"alpha": 0.6} if estimator == "NMFP" else {"histtype": "step", "linewidth": 1.3}
-        axes.hist(
-            at["two_fp"].sel(estimator=estimator), edges, density=True, color=colour, label=estimator, **shape
-        )
+        axes.hist(at["two_fp"].sel(estimator=estimator), edges, density=True, color=colour, label=estimator, **shape)
     for centrality, line, name in (
         (summary.attrs["snr"] ** 2, "k", r"$\rho^2$"),
         (float(at["noncentrality"]), "k--", "in this bin"),
     ):
-        x = np.linspace(*ncx2.ppf([1e-4, 1 - 1e-4], dof, centrality), 300)
+        x = np.linspace(ncx2.ppf(1e-4, dof, centrality), ncx2.isf(1e-4, dof, centrality), 300)
         axes.plot(x, ncx2.pdf(x, dof, centrality), line, label=rf"Non-centrality {centrality:.1f} ({name})")
     axes.plot(*style.chi_squared_curve(dof), ":", color=GREY, label=rf"$\chi^2_{{{dof}}}$")
     axes.set(xlabel=f"{TWO_FP} at {style.nanohertz(at):.1f} nHz", ylabel="Density")

@@ -16,7 +16,7 @@ ESTIMATOR_COLOURS = {"NMFP": BLUE, "MLFP": ORANGE, "known noise": GREEN}
 TWO_FP, FREQUENCY = r"$2\mathcal{F}_p$", "Frequency (nHz)"
 
 
-def style(font_size: float) -> dict[str, Any]:
+def style(font_size: float) -> Any:
     return {
         "font.size": font_size,
         "axes.titlesize": "medium",
@@ -30,18 +30,14 @@ def style(font_size: float) -> dict[str, Any]:
     }
 
 
-def panels(
-    rows: int = 1, columns: int = 1, size: tuple[float, float] = (7, 3.2), **layout: Any
-) -> tuple[Figure, Any]:
+def panels(rows: int = 1, columns: int = 1, size: tuple[float, float] = (7, 3.2), **layout: Any) -> tuple[Figure, Any]:
     figure = Figure(size, layout="constrained")
     return figure, figure.subplots(rows, columns, **layout)
 
 
 def legend_above(figure: Figure, extra: list[Any] | None = None, columns: int = 4) -> None:
     """One legend for all panels, where it hides no data."""
-    handles = (extra or []) + [
-        handle for axes in figure.axes for handle in axes.get_legend_handles_labels()[0]
-    ]
+    handles = (extra or []) + [handle for axes in figure.axes for handle in axes.get_legend_handles_labels()[0]]
     distinct = {handle.get_label(): handle for handle in handles}
     figure.legend(distinct.values(), distinct, loc="outside upper center", ncols=columns)
 
@@ -52,7 +48,7 @@ def nanohertz(result: Any) -> Array:
 
 def chi_squared_curve(dof: float) -> tuple[Array, Array]:
     """The density of χ², over the range where it shows."""
-    x = np.linspace(*special.chdtri(dof, [1 - 1e-5, 1e-5]), 300)
+    x = np.linspace(special.chdtri(dof, 1 - 1e-5), special.chdtri(dof, 1e-5), 300)
     return x, np.exp(special.xlogy(dof / 2 - 1, x) - x / 2 - special.gammaln(dof / 2) - dof / 2 * np.log(2))
 
 
@@ -71,9 +67,7 @@ def violins(axes: Axes, positions: Array, samples: Array, colours: list[str]) ->
         if len(column) < 3 or np.ptp(column) < 1e-9 * abs(column[0]) + 1e-300:
             axes.plot(np.full(len(column[:3]), position), column[:3], "o", color=colour)
             continue
-        parts: Any = axes.violinplot(
-            column[:: -(-len(column) // 4000)], [position], widths=width, showextrema=False
-        )
+        parts: Any = axes.violinplot(column[:: -(-len(column) // 4000)], [position], widths=width, showextrema=False)
         parts["bodies"][0].set(facecolor=colour, edgecolor=colour, linewidth=0.4, alpha=0.75)
 
 

@@ -31,9 +31,7 @@ def dips(sheet: Sheet, problems: list[str]) -> tuple[Dip, ...]:
         values = {name: entry.value for name, entry in entries.items()}
         some = next(iter(entries.values()))
         # `dmexp` is enterprise_extensions' dip in DM, and `expd-N` carries its index in its name.
-        values.setdefault(
-            "idx", 2.0 if some.meaning is None or some.meaning.index is None else some.meaning.index
-        )
+        values.setdefault("idx", 2.0 if some.meaning is None or some.meaning.index is None else some.meaning.index)
         if missing := [name for name in quantities[:3] if name not in values]:
             problems.append(f"{some}: this dip lacks {', '.join(missing)}. Add them.")
         elif not (values["log10_Amp"] < 0 and 3e4 < values["t0"] < 1e5 and abs(values["log10_tau"]) < 6):

@@ -35,9 +35,7 @@ class RedModel:
     @cached_property
     def parameters(self) -> tuple[str, ...]:
         """All parameters, in alphabetical order as in enterprise."""
-        return tuple(
-            sorted({name for group in self.processes.values() for p in group for name in p.parameters})
-        )
+        return tuple(sorted({name for group in self.processes.values() for p in group for name in p.parameters}))
 
     @cached_property
     def free(self) -> tuple[str, ...]:
@@ -54,9 +52,7 @@ class NoiseModel:
 
     def checked(self) -> "NoiseModel":
         if problems := list(dict.fromkeys(problem for group in self.problems.values() for problem in group)):
-            more = (
-                [f"... and {len(problems) - 4} more. `ptafp inspect` lists all."] if len(problems) > 4 else []
-            )
+            more = [f"... and {len(problems) - 4} more. `ptafp inspect` lists all."] if len(problems) > 4 else []
             raise InputError("\n".join(problems[:4] + more))
         return self
 
@@ -93,9 +89,7 @@ def build_model(
 
     _, span_s = array_interval(pulsars)
     problems: dict[str, list[str]] = {name: [] for name in (*backends, COMMON)}
-    common = (
-        (Process(COMMON, COMMON, options.common_components, span_s),) if options.common_components else ()
-    )
+    common = (Process(COMMON, COMMON, options.common_components, span_s),) if options.common_components else ()
     given = _common_values(common, sheets.common, options)
     white, transients, processes = {}, {}, {}
     for pulsar in pulsars:

@@ -52,9 +52,7 @@ class Process:
     def variances(self, log10_amplitude: float, gamma: float) -> Array:
         """The variance, in s², of each sine and cosine coefficient: A² (f yr)^−γ yr³ / (12π² T)."""
         amplitude = self.scale * 10.0**log10_amplitude
-        return (
-            amplitude**2 * (self.frequency_hz * YEAR_S) ** -gamma * YEAR_S**3 / (12 * np.pi**2 * self.span_s)
-        )
+        return amplitude**2 * (self.frequency_hz * YEAR_S) ** -gamma * YEAR_S**3 / (12 * np.pi**2 * self.span_s)
 
 
 @dataclass(frozen=True)

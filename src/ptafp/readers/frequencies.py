@@ -16,9 +16,7 @@ _LOWEST_HZ, _HIGHEST_HZ = 1e-12, 1e-4
 
 def check_frequency(value: float, where: str) -> float:
     if not value > 0:
-        raise InputError(
-            f"{where}: the frequency {value:g} is zero or negative. Give it in Hz, not as a log."
-        )
+        raise InputError(f"{where}: the frequency {value:g} is zero or negative. Give it in Hz, not as a log.")
     if not _LOWEST_HZ <= value <= _HIGHEST_HZ:
         raise InputError(
             f"{where}: {value:g} is outside {_LOWEST_HZ:g} to {_HIGHEST_HZ:g}, so it is plainly not in Hz. "
@@ -29,7 +27,7 @@ def check_frequency(value: float, where: str) -> float:
 
 def read_frequencies(path: PathLike) -> Array:
     """Frequencies in Hz, one a line, under an optional title that says Hz."""
-    values = []
+    values: list[float] = []
     for number, line in content_lines(read_text(path)):
         text = line.split("#")[0].strip(",; \t").strip('"')
         if text and (values or not re.fullmatch(r"f[a-z]*[ _(\[]+hz[)\]]?", text, re.IGNORECASE)):
@@ -38,9 +36,7 @@ def read_frequencies(path: PathLike) -> Array:
     return frequency_grid(values, 1.0, str(path))
 
 
-def frequency_grid(
-    frequencies: int | Sequence[float] | Array, span_s: float, where: str = "frequencies"
-) -> Array:
+def frequency_grid(frequencies: int | Sequence[float] | Array, span_s: float, where: str = "frequencies") -> Array:
     """k/T for k = 1…N where `frequencies` is a count N, and otherwise the given values in Hz."""
     if isinstance(frequencies, int | np.integer):
         check_count("The number of frequencies", int(frequencies), 1, MAX_FREQUENCIES)

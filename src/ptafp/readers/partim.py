@@ -25,9 +25,7 @@ from ptafp.readers.timfile import read_tim
 def read_par_tim(par_path: Path, tim_path: Path, options: ReadOptions) -> tuple[Pulsar, list[Path]]:
     """The pulsar, and every file that it was read from."""
     par, tim = read_par(par_path), read_tim(tim_path)
-    skipped = (
-        f"{len(tim.doubtful)} lines begin with C and are comments, as in tempo2. Indent any that are TOAs"
-    )
+    skipped = f"{len(tim.doubtful)} lines begin with C and are comments, as in tempo2. Indent any that are TOAs"
     if not any(len(line.split()) > 3 for line in tim.lines):
         raise InputError(f"{tim_path}: has no TOAs. {skipped if tim.doubtful else 'Copy it again'}.")
     with (
@@ -92,8 +90,7 @@ def _timing_columns(par: ParFile, model: Any, toas: Any) -> dict[str, Any]:
     if toas.wideband:
         design, names, _ = model.designmatrix(toas)
         dm_design = [
-            np.zeros(len(toas)) if name == "Offset" else model.d_dm_d_param(toas, name).value
-            for name in names
+            np.zeros(len(toas)) if name == "Offset" else model.d_dm_d_param(toas, name).value for name in names
         ]
         dm = WidebandDM(
             residuals=np.asarray(WidebandDMResiduals(toas, model).resids.value, dtype=float),

@@ -21,9 +21,7 @@ from ptafp.common.units import Array
 from ptafp.readers.parfile import ParFile
 
 _ONLINE_CLOCKS = global_clock_corrections.global_clock_correction_url_base
-_WORTH_TELLING = re.compile(
-    r"Unrecognized parfile line|Data points out of range|Converting this timing model"
-)
+_WORTH_TELLING = re.compile(r"Unrecognized parfile line|Data points out of range|Converting this timing model")
 _HARMLESS_LINES = re.compile(r"line '(NITS|MODE|EPHVER|CHI2R|INFO|DMXEP|DMXF|DM_SERIES|TRES)")
 
 
@@ -39,9 +37,7 @@ def pint_messages() -> Iterator[list[str]]:
         finally:
             logger.enable("pint")
     texts = dict.fromkeys(str(warning.message) for warning in caught)
-    notes += [
-        f"PINT: {text}" for text in texts if _WORTH_TELLING.search(text) and not _HARMLESS_LINES.search(text)
-    ]
+    notes += [f"PINT: {text}" for text in texts if _WORTH_TELLING.search(text) and not _HARMLESS_LINES.search(text)]
 
 
 def timing_model(par: ParFile, lines: Sequence[tuple[str, ...]], notes: list[str]) -> Any:
@@ -78,9 +74,7 @@ def clocks(folder: str | None) -> Iterator[None]:
         yield
         return
     if not (Path(folder) / "index.txt").is_file():
-        raise InputError(
-            f"{folder}: has no index.txt. Give --clock-dir a copy of ipta/pulsar-clock-corrections."
-        )
+        raise InputError(f"{folder}: has no index.txt. Give --clock-dir a copy of ipta/pulsar-clock-corrections.")
     try:
         _point_clocks_at(Path(folder).resolve().as_uri() + "/")
         with offline():

@@ -56,9 +56,7 @@ def read_pulsars(
     have = {name_key(names[source]) for source in chosen} | {name_key(pulsar.name) for pulsar in pulsars}
     bare = [path for key, path in lone.items() if key not in have]
     if bare and options.toas == "none":
-        log.warning(
-            "%s: left out, having only a par file", listing((read_par(path).name for path in bare), 10)
-        )
+        log.warning("%s: left out, having only a par file", listing((read_par(path).name for path in bare), 10))
     elif bare:
         raise InputError(
             f"{listing(bare, 3)}: a par file without its {options.toas or 'tim'} file. Give TOAs whose file "

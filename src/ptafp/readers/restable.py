@@ -19,9 +19,7 @@ from ptafp.readers.parfile import ParFile, is_fitted, read_par
 
 _BUILT_HERE = re.compile(r"DMX.*|FD\d+|JUMP|TZR.*")
 _ACHROMATIC = {"astrometry", "spindown", "pulsar_system"}
-_NOTE = (
-    "residual table: the design matrix is rebuilt with ERFA's built-in ephemeris; residuals are as released"
-)
+_NOTE = "residual table: the design matrix is rebuilt with ERFA's built-in ephemeris; residuals are as released"
 
 
 def read_par_table(par_path: Path, table_path: Path) -> tuple[Pulsar, list[Path]]:

@@ -19,9 +19,7 @@ def left_singular_vectors(matrix: Array) -> tuple[Array, Array]:
     """U and the singular values."""
     try:
         return linalg.svd(matrix, full_matrices=False, check_finite=False)[:2]
-    except (
-        linalg.LinAlgError
-    ):  # the fast driver can fail on the many equal singular values of a Fourier basis
+    except linalg.LinAlgError:  # the fast driver can fail on the many equal singular values of a Fourier basis
         return linalg.svd(matrix, full_matrices=False, check_finite=False, lapack_driver="gesvd")[:2]
 
 

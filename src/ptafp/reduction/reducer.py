@@ -53,8 +53,7 @@ class PulsarReducer:
         self._check(basis, len(frequency_hz), chromatic=bool(basis.index.any() or dips))
         self._whiten = Whitener(pulsar, model.white[pulsar.name])
         self._dips = sum(
-            self._rows(dip.delay_s(pulsar.toas_s, pulsar.radio_mhz)[:, None], np.array([dip.index]))
-            for dip in dips
+            self._rows(dip.delay_s(pulsar.toas_s, pulsar.radio_mhz)[:, None], np.array([dip.index])) for dip in dips
         )
         self._timing = self._timing_span()
         self._inside, self._basis = self._noise_span(

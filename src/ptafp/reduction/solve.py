@@ -29,9 +29,7 @@ def whiten(pulsar: ReducedPulsar, variances: Array, modes: slice = slice(0, 0)) 
     inside = np.column_stack([pulsar.residual, pulsar.templates, chosen])
     inside = linalg.solve_triangular(_factor(pulsar, variances), inside, lower=True, check_finite=False)
     beyond = np.zeros((len(pulsar.residual_outside), chosen.shape[1]))
-    stacked = np.vstack(
-        [inside, np.column_stack([pulsar.residual_outside, pulsar.templates_outside, beyond])]
-    )
+    stacked = np.vstack([inside, np.column_stack([pulsar.residual_outside, pulsar.templates_outside, beyond])])
     end = 1 + pulsar.templates.shape[1]
     return Whitened(stacked[:, 0], stacked[:, 1:end].reshape(len(stacked), 2, end // 2), stacked[:, end:])
 

@@ -36,9 +36,7 @@ class Whitener:
         codes = white.backends.codes
         errors = np.hypot(white.efac[codes] * pulsar.errors_s, white.equad_s[codes])
         if pulsar.dm is not None:
-            errors = np.append(
-                errors, white.dm_efac[codes] * np.hypot(pulsar.dm.errors, white.dm_equad[codes])
-            )
+            errors = np.append(errors, white.dm_efac[codes] * np.hypot(pulsar.dm.errors, white.dm_equad[codes]))
         self._weights = 1 / errors
         epochs = ecorr_epochs(pulsar.toas_s, codes, white.ecorr_s > 0)
         rows = np.concatenate([np.zeros(0, int), *epochs])

@@ -46,9 +46,7 @@ def run_blocks(route: Route, folder: Path, seed: int, blocks: int, temperature: 
         route.prepare(seed, block, samples)
         sampler.stream, sampler.Niter = stream(seed, "ptmcmc", block), end * steps
         with chatter:
-            sampler.sample(
-                samples[-1].copy(), end * steps, maxIter=blocks * steps, i0=block * steps, **settings
-            )
+            sampler.sample(samples[-1].copy(), end * steps, maxIter=blocks * steps, i0=block * steps, **settings)
 
     advance(first[None], max(done, 1))  # on a resumed run this only replays the stored rows
     sampler.resume = False
@@ -75,9 +73,7 @@ def run_sampler(
     names = model.free
     if not names:
         raise InputError("The model has no free parameter to sample. Give it components, or fix fewer.")
-    check_limit(
-        "Samples × parameters", options.max_samples * len(names), MAX_ELEMENTS, "Lower --max-samples."
-    )
+    check_limit("Samples × parameters", options.max_samples * len(names), MAX_ELEMENTS, "Lower --max-samples.")
     bounds = options.bounds(model)
     settings = asdict(options) | {
         "ess_common": float(options.ess_common),

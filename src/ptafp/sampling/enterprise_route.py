@@ -65,9 +65,7 @@ def _white_signal(name: str, model: NoiseModel) -> tuple[Any, dict[str, float]]:
     ):
         if sizes_s.any():
             signal += term(**{key: parameter.Constant()}, selection=by_backend)
-            values |= {
-                f"{name}_b{code}_{key}": np.log10(max(size, 1e-20)) for code, size in enumerate(sizes_s)
-            }
+            values |= {f"{name}_b{code}_{key}": np.log10(max(size, 1e-20)) for code, size in enumerate(sizes_s)}
     return signal, values
 
 
@@ -84,9 +82,7 @@ def _process_signal(process: Process, parameters: dict[str, Any]) -> Any:
     if process.index:
         return gp_signals.BasisGP(spectrum, basis, name=process.kind)
     # FourierBasisGP, as in enterprise_extensions' blocks: its jumps look for that signal's name.
-    return gp_signals.FourierBasisGP(
-        spectrum, components=process.components, Tspan=process.span_s, name=process.kind
-    )
+    return gp_signals.FourierBasisGP(spectrum, components=process.components, Tspan=process.span_s, name=process.kind)
 
 
 def enterprise_pta(pulsars: Sequence[Pulsar], model: NoiseModel, bounds: Array) -> Any:

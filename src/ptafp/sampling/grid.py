@@ -37,9 +37,7 @@ def _doubled(log_density: Array, known: Array) -> tuple[Array, Array]:
 
 def _priority(log_density: Array) -> Array:
     """High neighbours mean that there is mass near a node, and unequal ones that its shape is unknown."""
-    best, worst = (
-        extreme(log_density, (1, 3, 3)) for extreme in (ndimage.maximum_filter, ndimage.minimum_filter)
-    )
+    best, worst = (extreme(log_density, (1, 3, 3)) for extreme in (ndimage.maximum_filter, ndimage.minimum_filter))
     return np.minimum(best - worst, 3) / (1 + best.max(axis=(1, 2), keepdims=True) - best) ** 2
 
 

@@ -57,13 +57,9 @@ class Likelihood:
     def __init__(self, array: ReducedArray) -> None:
         self._spectra = array.spectra
         width = 2 * max(array.spectra.modes)
-        scratch = np.empty(
-            (2, (width + 1) ** 2)
-        )  # shared by all pulsars, so that it stays in the CPU's cache
+        scratch = np.empty((2, (width + 1) ** 2))  # shared by all pulsars, so that it stays in the CPU's cache
         self._pulsars = [_Pulsar(pulsar, scratch) for pulsar in array.pulsars]
-        self._gram_diagonal = np.array(
-            [np.pad(p.gram_diagonal, (0, width - p.columns)) for p in self._pulsars]
-        )
+        self._gram_diagonal = np.array([np.pad(p.gram_diagonal, (0, width - p.columns)) for p in self._pulsars])
         self._padding = np.arange(width) >= np.array([[pulsar.columns] for pulsar in self._pulsars])
         self._high_rank = np.array([p.rank > _LOW_RANK * p.columns for p in self._pulsars])
         self._corner = np.array([pulsar.corner for pulsar in self._pulsars])

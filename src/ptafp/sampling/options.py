@@ -40,9 +40,7 @@ class SamplerOptions:
             if name not in PRIORS:
                 raise InputError(f"There is no prior named '{name}'. {suggestion(name, PRIORS)}")
             if not low < high:
-                raise InputError(
-                    f"The prior {name} runs from {low:g} to {high:g}. Put the lower bound first."
-                )
+                raise InputError(f"The prior {name} runs from {low:g} to {high:g}. Put the lower bound first.")
             check_parameter(name, low, high, "The prior")
 
     def bounds(self, model: RedModel) -> Array:

@@ -30,9 +30,7 @@ class Posterior:
         self._log_density = -float(np.log(self.high - self.low).sum())
         self._cache: dict[bytes, Array] = {}
         column = {name: i for i, name in enumerate(model.free)}
-        self.common = np.array(
-            [column[n] for n in (f"{COMMON}_log10_A", f"{COMMON}_gamma") if n in column], int
-        )
+        self.common = np.array([column[n] for n in (f"{COMMON}_log10_A", f"{COMMON}_gamma") if n in column], int)
         self.layers = []
         for kind in KINDS:
             members = {

@@ -45,9 +45,7 @@ def _climb(jumps: Jumps, x: Array, beta: float) -> tuple[Array, Array]:
             "fatol": 0.3,
         }
         bounds = optimize.Bounds(low, high)
-        x[columns] = optimize.minimize(
-            cost, x[columns], method="Nelder-Mead", bounds=bounds, options=settings
-        ).x
+        x[columns] = optimize.minimize(cost, x[columns], method="Nelder-Mead", bounds=bounds, options=settings).x
     return x, _covariance_at(cost, x[columns], high - low)
 
 

@@ -35,9 +35,7 @@ def design_matrix(row: ArrayRow, mjd: Array) -> Array:
             np.sin(2 * phase),
             np.cos(2 * phase),
         ]
-    return np.column_stack(
-        [np.ones_like(time), *(column for term in row.timing_terms for column in terms[term])]
-    )
+    return np.column_stack([np.ones_like(time), *(column for term in row.timing_terms for column in terms[term])])
 
 
 def _quiet_pulsar(row: ArrayRow, cadence_days: float) -> Pulsar:
@@ -66,10 +64,7 @@ class NativeEngine:
 
         def unit_coefficients(label: str) -> Array:
             return np.array(
-                [
-                    stream(seed, label, row.pulsar).standard_normal((process.components, 2))
-                    for row in self.rows
-                ]
+                [stream(seed, label, row.pulsar).standard_normal((process.components, 2)) for row in self.rows]
             )
 
         coefficients = np.zeros((len(self.rows), process.components, 2))
@@ -81,9 +76,7 @@ class NativeEngine:
             if scenario.common == "hellings_downs":
                 correlations = hellings_downs(np.array([row.position for row in self.rows]))
                 unit = np.tensordot(np.linalg.cholesky(correlations), unit, 1)
-            coefficients += (
-                np.sqrt(process.variances(scenario.common_log10_A, scenario.common_gamma))[:, None] * unit
-            )
+            coefficients += np.sqrt(process.variances(scenario.common_log10_A, scenario.common_gamma))[:, None] * unit
         residuals = [
             pulsar.errors_s * stream(seed, "white noise", pulsar.name).standard_normal(len(pulsar.toas_s))
             + sinusoids(pulsar.toas_s - origin_s, process.frequency_hz) @ own.ravel()

@@ -7,9 +7,7 @@ from ptafp.readers.parfile import read_par
 from ptafp.simulation.table import ArrayRow
 
 # These describe the real observations. With one simulated TOA an epoch, DMX alone would absorb every signal.
-_OBSERVATIONAL = re.compile(
-    r"DMX.*|FD.*|JUMP|DMJUMP|START|FINISH|TZR.*|NTOA|TRES|CHI2R?|INFO|DMDATA|CLK|CLOCK"
-)
+_OBSERVATIONAL = re.compile(r"DMX.*|FD.*|JUMP|DMJUMP|START|FINISH|TZR.*|NTOA|TRES|CHI2R?|INFO|DMDATA|CLK|CLOCK")
 _CLOCK = "CLK TT(TAI)"  # needs no clock file, and cancels between making TOAs and timing them
 
 

@@ -81,6 +81,4 @@ def source_truth(scenario: Scenario, rows: Sequence[ArrayRow], pulsars: Sequence
         raise InputError("No pulsar responds to the source. Move it, or add pulsars.")
     distance_mpc = snr_at_1_mpc / source.snr if source.snr else float(source.distance_mpc or 0)
     truth = {"distance_mpc": distance_mpc, "snr": snr_at_1_mpc / distance_mpc}
-    return truth | (
-        {"snr_at_given_distance": snr_at_1_mpc / source.distance_mpc} if source.distance_mpc else {}
-    )
+    return truth | ({"snr_at_given_distance": snr_at_1_mpc / source.distance_mpc} if source.distance_mpc else {})

@@ -80,9 +80,7 @@ def _row(cells: dict[str, str], where: str) -> ArrayRow:
             continue
         numbers[column] = parse_number(cells[column], f"{where}, {column}")
         if not low <= numbers[column] <= high:
-            raise InputError(
-                f"{where}: {column} is {cells[column]}, outside {low:g} to {high:g}. Check its unit."
-            )
+            raise InputError(f"{where}: {column} is {cells[column]}, outside {low:g} to {high:g}. Check its unit.")
     if numbers["end_mjd"] <= numbers["start_mjd"]:
         raise InputError(f"{where}: end_mjd must come after start_mjd.")
     period = numbers.pop("orbital_period_days", None)

@@ -78,9 +78,7 @@ def _position(timed: Any) -> Array:
 def _tim_text(row: ArrayRow, mjd: Array) -> str:
     """Geocentric TOAs, with every digit of a long double."""
     epochs = (np.format_float_positional(epoch, trim="0") for epoch in mjd)
-    return "FORMAT 1\n" + "".join(
-        f" simulated {REFERENCE_MHZ} {epoch} {row.white_noise_us} coe\n" for epoch in epochs
-    )
+    return "FORMAT 1\n" + "".join(f" simulated {REFERENCE_MHZ} {epoch} {row.white_noise_us} coe\n" for epoch in epochs)
 
 
 def _par_texts(rows: Sequence[ArrayRow], folder: str | None, ephemeris: str) -> list[str]:
@@ -99,9 +97,7 @@ def _par_texts(rows: Sequence[ArrayRow], folder: str | None, ephemeris: str) -> 
 
 
 class LibstempoEngine:
-    def __init__(
-        self, rows: Sequence[ArrayRow], cadence_days: float, par_folder: str | None, ephemeris: str
-    ) -> None:
+    def __init__(self, rows: Sequence[ArrayRow], cadence_days: float, par_folder: str | None, ephemeris: str) -> None:
         self.rows = rows
         self._pars = _par_texts(rows, par_folder, ephemeris)
         self._timed = [self._ideal(row, par, cadence_days) for row, par in zip(rows, self._pars, strict=True)]
@@ -172,22 +168,18 @@ class LibstempoEngine:
         return residuals + period_s * np.round((injected - residuals) / period_s)
 
     def files(self) -> dict[str, str]:
-        files = {}
+        files: dict[str, str] = {}
         for row, timed, par in zip(self.rows, self._timed, self._pars, strict=True):
             files |= {f"{row.pulsar}.par": par, f"{row.pulsar}.tim": _tim_text(row, timed.stoas)}
         return files
 
 
-def _add_source(
-    pulsar: _Equatorial, source: Binary, distance_mpc: float, pulsar_kpc: float, origin_s: float
-) -> None:
+def _add_source(pulsar: _Equatorial, source: Binary, distance_mpc: float, pulsar_kpc: float, origin_s: float) -> None:
     toasim.add_cgw(
         pulsar,
         source.theta,
         source.phi,
-        source.chirp_mass_msun
-        * SOLAR_MASS_S
-        / eccUtils.SOLAR2S,  # its older solar mass would shift the phase
+        source.chirp_mass_msun * SOLAR_MASS_S / eccUtils.SOLAR2S,  # its older solar mass would shift the phase
         distance_mpc,
         source.frequency_hz,
         np.pi - 2 * source.phase,  # libstempo takes the wave's phase, and has the opposite overall sign

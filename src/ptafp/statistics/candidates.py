@@ -20,9 +20,7 @@ def _marks(array: ReducedArray, frequency_hz: float, contributors: Array) -> str
     for pulsar in (array.pulsars[i] for i in contributors):
         if pulsar.orbital_period_days:
             suspects[f"orbit of {pulsar.name}"] = 1 / (pulsar.orbital_period_days * DAY_S)
-    return "; ".join(
-        name for name, value in suspects.items() if abs(value - frequency_hz) <= 0.5 / array.span_s
-    )
+    return "; ".join(name for name, value in suspects.items() if abs(value - frequency_hz) <= 0.5 / array.span_s)
 
 
 def candidates(
@@ -71,9 +69,7 @@ def candidates(
             "; ".join(f"{array.names[i]} ({share[i, f]:.1f})" for i in group)
             for f, group in zip(chosen, carriers, strict=True)
         ],
-        "marks": [
-            _marks(array, array.frequency_hz[f], group) for f, group in zip(chosen, carriers, strict=True)
-        ],
+        "marks": [_marks(array, array.frequency_hz[f], group) for f, group in zip(chosen, carriers, strict=True)],
     }
     maps = {name: means[name] for name in ("share_mean", "p_local_without", "p_global_without")}
     maps |= {"share_ml": point["share_mean"][0], "p_local_without_ml": point["p_local_without"][0]}
@@ -82,6 +78,4 @@ def candidates(
     }
     variables["p_local_all"] = ("frequency_hz", local)
     coords = {"candidate": np.arange(1, len(chosen) + 1)}
-    return search.dataset(
-        "candidates", variables, coords, threshold=threshold, draws=done, table_dimension="candidate"
-    )
+    return search.dataset("candidates", variables, coords, threshold=threshold, draws=done, table_dimension="candidate")

@@ -89,9 +89,7 @@ def correlated_components(array: ReducedArray, most: int) -> int:
         raise InputError("Correlated Fp needs a common process. Set --common-components.")
     rows = 2 * len(array.pulsars)
     size = rows**2 * max(components**2, 2 * len(array.frequency_hz))
-    check_limit(
-        "The size of correlated Fp's matrices", size, MAX_ELEMENTS, "Use fewer components or frequencies."
-    )
+    check_limit("The size of correlated Fp's matrices", size, MAX_ELEMENTS, "Use fewer components or frequencies.")
     return components
 
 

@@ -51,11 +51,7 @@ def detection_rates(
 
     def two_fp(factor: Array, projection: Array) -> Array:
         data, signals = linalg.solve_triangular(factor, projection, lower=True), coefficients @ factor
-        return (
-            data @ data
-            + 2 * np.outer(STRAINS, signals @ data)
-            + np.outer(STRAINS**2, (signals**2).sum(axis=1))
-        )
+        return data @ data + 2 * np.outer(STRAINS, signals @ data) + np.outer(STRAINS**2, (signals**2).sum(axis=1))
 
     ordinary, covariance = ordinary_products(array, values, index)
     factor = ordinary.factor()[0]

@@ -53,11 +53,7 @@ def choose_draws(array: ReducedArray, chain: Chain | None, count: int | None, se
             files = model.sources or [
                 array.inputs[name]["source"] for name in array.names if missing[0].startswith(name)
             ]
-            other = (
-                "fix it with --common-gamma"
-                if missing == ["gw_gamma"]
-                else "leave the pulsar out with --exclude"
-            )
+            other = "fix it with --common-gamma" if missing == ["gw_gamma"] else "leave the pulsar out with --exclude"
             raise InputError(
                 f"{listing(files) or 'The noise model'}: no value for {listing(missing, 4)}. Give each in a "
                 f"--noise file or a --chain (`ptafp sample` makes one), or {other}."

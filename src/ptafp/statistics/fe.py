@@ -30,9 +30,7 @@ def two_fe(patterns: Array, projection: Array, information: Array) -> Array:
     `patterns` is (pixels, 2, pulsars), and P (pulsars, 2) and Q (pulsars, 2, 2) are of sine and cosine.
     """
     vector = (patterns @ projection).reshape(-1, 4)
-    matrix = (patterns[:, :, None] * patterns[:, None]).reshape(-1, len(projection)) @ information.reshape(
-        -1, 4
-    )
+    matrix = (patterns[:, :, None] * patterns[:, None]).reshape(-1, len(projection)) @ information.reshape(-1, 4)
     matrix = matrix.reshape(-1, 2, 2, 2, 2).swapaxes(2, 3).reshape(-1, 4, 4)
     # A filter that no pulsar can see would make M singular. This ridge drops it, and changes no other.
     matrix += (1e-14 * np.trace(matrix, axis1=1, axis2=2) + 1e-300)[:, None, None] * np.eye(4)
@@ -66,9 +64,7 @@ def sky_map(
     patterns = np.stack(antenna_patterns(array.positions, np.pi / 2 - declination, right_ascension), axis=1)
 
     projection, information = next(search.kernel.batches(search.draws.point[None])).of_sinusoids(array)
-    point = np.array(
-        [two_fe(patterns, projection[0, :, f], information[0, :, f]) for f in range(projection.shape[2])]
-    )
+    point = np.array([two_fe(patterns, projection[0, :, f], information[0, :, f]) for f in range(projection.shape[2])])
     bins = bins or [int(point.max(axis=1).argmax())]
     first, second, done = np.zeros((len(bins), len(patterns))), np.zeros((len(bins), len(patterns))), 0
     for products in search.kernel.batches(draws):

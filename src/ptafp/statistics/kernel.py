@@ -41,9 +41,7 @@ def _one_draw(variances: jax.Array, basis: jax.Array, targets: jax.Array) -> jax
 
 
 @partial(jax.jit, static_argnames="together")
-def _batch(
-    variances: jax.Array, count: int, basis: jax.Array, targets: jax.Array, together: bool
-) -> jax.Array:
+def _batch(variances: jax.Array, count: int, basis: jax.Array, targets: jax.Array, together: bool) -> jax.Array:
     """The products of the first `count` draws of a batch."""
     if together:
         return jax.vmap(_one_draw, (0, None, None))(variances, basis, targets)

@@ -39,9 +39,7 @@ def _inject(search: Search, values: Array, sources: Array) -> tuple[Array, Array
     power, observed = np.empty((2, len(sources), len(frequency_hz)))
     draw = 0
     for products in search.kernel.batches(values):
-        for two_fp, q in zip(
-            products.shares().sum(axis=1), products.of_sinusoids(search.array)[1], strict=True
-        ):
+        for two_fp, q in zip(products.shares().sum(axis=1), products.of_sinusoids(search.array)[1], strict=True):
             own = slice(draw, None, len(values))
             outer = sources[own, :, :, None] * sources[own, :, None, :]
             power[own] = np.tensordot(outer, q, ((1, 2, 3), (0, 2, 3))) / (2 * np.pi * frequency_hz) ** 2

@@ -44,9 +44,7 @@ class Search:
             values = np.vstack([self.draws.point, self.draws.values])
             chunks = np.array_split(values, len(values) // 2000 + 1)
             pulsars = [
-                pulsar.trimmed(
-                    np.max([array.spectra.of_pulsar(i, chunk).max(axis=0) for chunk in chunks], axis=0)
-                )
+                pulsar.trimmed(np.max([array.spectra.of_pulsar(i, chunk).max(axis=0) for chunk in chunks], axis=0))
                 for i, pulsar in enumerate(array.pulsars)
             ]
             array = replace(array, pulsars=tuple(pulsars))
@@ -71,9 +69,7 @@ class Search:
         check_count("--max-draws", most, 1, MAX_DRAWS)
         return np.vstack([self.draws.point, self.draws.thinned(most)])
 
-    def dataset(
-        self, kind: str, variables: dict[str, Any], coords: Any = None, **settings: Any
-    ) -> xr.Dataset:
+    def dataset(self, kind: str, variables: dict[str, Any], coords: Any = None, **settings: Any) -> xr.Dataset:
         """A result, labelled with everything needed to repeat it."""
         array = self.array
         attrs = {

@@ -51,7 +51,8 @@ def as_options(settings: Settings) -> Settings:
 def scenario_of(settings: Settings) -> Scenario:
     source = settings.get("source")
     fields: dict[str, Any] = {key: value for key, value in settings.items() if key != "realisations"}
-    return Scenario(**fields | {"source": Binary(**source) if source else None})
+    fields["source"] = Binary(**source) if source else None
+    return Scenario(**fields)
 
 
 def model_of(analysis: Settings) -> ModelOptions:
@@ -65,9 +66,7 @@ def model_of(analysis: Settings) -> ModelOptions:
 
 
 def is_sampled(analysis: Settings) -> bool:
-    return bool(
-        analysis["red_components"] or (analysis.get("common_components") and not analysis.get("common_from"))
-    )
+    return bool(analysis["red_components"] or (analysis.get("common_components") and not analysis.get("common_from")))
 
 
 def array_rows(simulation: Settings) -> list[ArrayRow]:
@@ -75,9 +74,7 @@ def array_rows(simulation: Settings) -> list[ArrayRow]:
     names = {name_key(row.pulsar): row.pulsar for row in rows}
     for name in simulation["pulsars"]:
         if name_key(name) not in names:
-            raise InputError(
-                f"{simulation['array']}: has no pulsar {name}. {suggestion(name, names.values())}"
-            )
+            raise InputError(f"{simulation['array']}: has no pulsar {name}. {suggestion(name, names.values())}")
     wanted = {name_key(name) for name in simulation["pulsars"]} or set(names)
     same = {key: simulation[key] for key in ("white_noise_us", "distance_kpc") if simulation[key]}
     return [replace(row, **same) for row in rows if name_key(row.pulsar) in wanted]
@@ -113,15 +110,11 @@ def _dataset(name: str, given: Settings, config: Settings) -> Settings:
 def _check_names(config: Settings) -> None:
     analyses, datasets = config["analyses"], config["datasets"]
     if clash := set(datasets) & {config["study"], *analyses}:
-        raise InputError(
-            f"Config: '{clash.pop()}' names a data set and the study or an analysis. Rename one."
-        )
+        raise InputError(f"Config: '{clash.pop()}' names a data set and the study or an analysis. Rename one.")
     config["include"] = config["include"] or list(analyses)
     for name in config["include"]:
         if name not in (known := [*analyses, *datasets]):
-            raise InputError(
-                f"Config: include: '{name}' is no analysis or data set. {suggestion(name, known)}"
-            )
+            raise InputError(f"Config: include: '{name}' is no analysis or data set. {suggestion(name, known)}")
     for name, analysis in analyses.items():
         where, other = f"Config: analyses.{name}", analysis.get("common_from")
         if name not in config["include"]:
@@ -140,9 +133,7 @@ def _check_names(config: Settings) -> None:
             and not donor.get("common_from")
         ]
         if other and other not in donors:
-            raise InputError(
-                f"{where}: common_from must name an analysis that samples this scenario's common process."
-            )
+            raise InputError(f"{where}: common_from must name an analysis that samples this scenario's common process.")
 
 
 def _check_simulations(config: Settings) -> None:
@@ -158,9 +149,5 @@ def _check_simulations(config: Settings) -> None:
                 source.check_survives(span_s)
         except InputError as error:
             raise InputError(f"Config: scenarios.{name}: {error}") from error
-    if len(rows) < 2 and any(
-        config["analyses"].get(name, {}).get("correlations") for name in config["include"]
-    ):
-        raise InputError(
-            "Config: correlations need two pulsars or more. Add one, or set correlations: false."
-        )
+    if len(rows) < 2 and any(config["analyses"].get(name, {}).get("correlations") for name in config["include"]):
+        raise InputError("Config: correlations need two pulsars or more. Add one, or set correlations: false.")

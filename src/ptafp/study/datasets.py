@@ -29,9 +29,7 @@ def download(manifest: str, server: str, marker: str) -> None:
 
 
 def read(data: Sequence[str], options: Settings, workers: int, pulsars: str) -> None:
-    store.save(
-        pulsars, ptafp.read_pulsars(list(data), ptafp.ReadOptions(**as_options(options)), workers=workers)
-    )
+    store.save(pulsars, ptafp.read_pulsars(list(data), ptafp.ReadOptions(**as_options(options)), workers=workers))
 
 
 def reduce(
@@ -49,9 +47,7 @@ def reduce(
     store.save(reduced, reduce_array(loaded, noise_model, frequency_grid(wanted, array_interval(loaded)[1])))
 
 
-def sample(
-    pulsars: str, noise: Sequence[str], model: Settings, sampler: Settings, seed: int, chain: str
-) -> None:
+def sample(pulsars: str, noise: Sequence[str], model: Settings, sampler: Settings, seed: int, chain: str) -> None:
     options = ptafp.ModelOptions(**as_options(model)), ptafp.SamplerOptions(**sampler)
     ptafp.sample(store.load(pulsars), Path(chain).parent, noise, *options, seed=derived_seed(seed, "sampler"))
 
@@ -59,9 +55,7 @@ def sample(
 def _search(reduced: str, drawing: Settings, device: str) -> Search:
     array = store.load(reduced)
     chain = ptafp.read_chain(drawing["chain"], drawing["burn_in"]) if drawing["chain"] else None
-    return Search(
-        array, choose_draws(array, chain, drawing["draws"] if chain else None, drawing["seed"]), device
-    )
+    return Search(array, choose_draws(array, chain, drawing["draws"] if chain else None, drawing["seed"]), device)
 
 
 def scan(reduced: str, drawing: Settings, device: str, result: str) -> None:

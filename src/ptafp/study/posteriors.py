@@ -9,33 +9,15 @@ from ptafp import api
 from ptafp.common.files import write_json
 from ptafp.common.seeds import derived_seed
 from ptafp.noise.model import build_model
-from ptafp.noise.processes import COMMON
-from ptafp.readers.chains import Chain, read_chain
 from ptafp.reduction.reducer import reduce_realisations
 from ptafp.sampling.driver import run_sampler
 from ptafp.sampling.options import SamplerOptions
 from ptafp.sampling.routes import ReducedRoute
+from ptafp.study.chains import held_common
 from ptafp.study.config import model_of
 from ptafp.study.plan import indices
-from ptafp.study.realisations import load_pulsars, load_realisation, member, require
+from ptafp.study.realisations import load_pulsars, load_realisation, member
 from ptafp.study.schema import Settings
-
-
-def load_chain(manifest: str, index: int) -> Chain:
-    return read_chain(require(member(manifest, index) / "chain" / "chain_1.txt", "sample"))
-
-
-def held_common(donor: str | None, index: int) -> dict[str, float]:
-    """The common parameters in the most likely row of the donor analysis's chain."""
-    if not donor:
-        return {}
-    chain = load_chain(donor, index)
-    assert chain.diagnostics is not None
-    best = dict(
-        zip(chain.names, chain.kept()[np.argmax(np.asarray(chain.log_likelihood()))].tolist(), strict=True)
-    )
-    gamma = best.get(f"{COMMON}_gamma", chain.diagnostics["model"]["common_gamma"])
-    return {f"{COMMON}_log10_A": best[f"{COMMON}_log10_A"], f"{COMMON}_gamma": gamma}
 
 
 def sample(
@@ -57,9 +39,7 @@ def sample(
         seed, held = derived_seed(realisation.truth["seed"], name), held_common(donor, index)
         if options.likelihood == "reduced":
             red = build_model(pulsars, [held], model).checked().red
-            run_sampler(
-                ReducedRoute(replace(reduced, model=red), options.bounds(red)), red, options, seed, folder
-            )
+            run_sampler(ReducedRoute(replace(reduced, model=red), options.bounds(red)), red, options, seed, folder)
         else:
             noisy = [replace(p, residuals_s=r) for p, r in zip(pulsars, realisation.residuals_s, strict=True)]
             api.sample(noisy, folder, held, model, options, seed=seed)

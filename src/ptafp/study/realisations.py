@@ -75,9 +75,7 @@ def _is_current(path: Path, fingerprint: str) -> bool:
         return False
 
 
-def simulate(
-    simulation: Settings, scenario: Settings, name: str, seed: int, batch: str, manifest: str
-) -> None:
+def simulate(simulation: Settings, scenario: Settings, name: str, seed: int, batch: str, manifest: str) -> None:
     engine, injected = _engine(simulation), scenario_of(scenario)
     source = source_truth(injected, engine.rows, engine.pulsars)
     shared = store.fingerprint(engine.rows, engine.pulsars, injected, VERSION)

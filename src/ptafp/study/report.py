@@ -60,15 +60,11 @@ def _chains(results: dict[str, xr.Dataset], diagnostics: str | None) -> pd.DataF
     return pd.concat(frames) if frames else pd.DataFrame({"chain": [], "converged": np.zeros(0, bool)})
 
 
-def _tables(
-    claims: str, results: dict[str, xr.Dataset], chains: pd.DataFrame, diagnostics: str | None
-) -> list[_Table]:
+def _tables(claims: str, results: dict[str, xr.Dataset], chains: pd.DataFrame, diagnostics: str | None) -> list[_Table]:
     tables = [_table("The paper's claims", pd.read_csv(claims, dtype={"paper": str}), is_open=True)]
     for result in results.values():
         if "summary" not in (kind := result.attrs["kind"]):
-            tables.append(
-                _table(_TITLES.get(kind, kind.capitalize()), summary_table(result), kind == "candidates")
-            )
+            tables.append(_table(_TITLES.get(kind, kind.capitalize()), summary_table(result), kind == "candidates"))
     tables.append(_table("Chain diagnostics", chains, is_open=len(chains) < 10))
     if diagnostics:
         parameters = pd.DataFrame(read_json(diagnostics)["parameters"]).T.astype(float)
@@ -94,9 +90,7 @@ def write_report(
     opened = {Path(path).stem: open_result(path) for path in results}
     chains, first = _chains(opened, diagnostics), next(iter(opened.values())).attrs
     facts = {"seed": settings["seed"]}
-    facts |= {
-        key.replace("_", " "): first[key] for key in ("device", "point_estimate", "chain") if key in first
-    }
+    facts |= {key.replace("_", " "): first[key] for key in ("device", "point_estimate", "chain") if key in first}
     environment = jinja2.Environment(loader=jinja2.FileSystemLoader(folder), autoescape=True)
     page = environment.get_template("report.html.jinja").render(
         study=study,
@@ -107,8 +101,6 @@ def write_report(
         ],
         tables=_tables(claims, opened, chains, diagnostics),
         facts=facts | json.loads(first["versions"]),
-        settings=yaml.safe_dump(
-            settings, sort_keys=False, allow_unicode=True, default_flow_style=None, width=110
-        ),
+        settings=yaml.safe_dump(settings, sort_keys=False, allow_unicode=True, default_flow_style=None, width=110),
     )
     write_text(report, page)

@@ -29,9 +29,9 @@ from ptafp.statistics.draws import choose_draws
 from ptafp.statistics.optimal import optimal_snr
 from ptafp.statistics.results import open_result, write_dataset
 from ptafp.statistics.search import Search
+from ptafp.study.chains import held_common, load_chain
 from ptafp.study.config import array_rows, model_of, scenario_of
 from ptafp.study.plan import indices
-from ptafp.study.posteriors import held_common, load_chain
 from ptafp.study.realisations import load_pulsars, load_realisation, member, require
 from ptafp.study.schema import Settings
 
@@ -86,22 +86,14 @@ class _Batch:
     def known_search(self, index: int | str, device: str) -> Search:
         return Search(self.known[index], choose_draws(self.known[index], None, None, 0), device)
 
-    def update(
-        self, manifest: str, name: str, settings: object, compute: Callable[[int], xr.Dataset]
-    ) -> None:
+    def update(self, manifest: str, name: str, settings: object, compute: Callable[[int], xr.Dataset]) -> None:
         """Compute each realisation's result, unless the stored one came from the same data and settings."""
         for index, realisation in self.realisations.items():
-            chains = [
-                member(source, index) / "chain" / DIAGNOSTICS
-                for source in (self.sampled, self.donor)
-                if source
-            ]
+            chains = [member(source, index) / "chain" / DIAGNOSTICS for source in (self.sampled, self.donor) if source]
             sampled = [read_json(require(path, "sample"))["fingerprint"] for path in chains]
             key = fingerprint(realisation.fingerprint, sampled, self.analysis, settings)
             if not _is_current(path := member(manifest, index) / name, key):
-                write_dataset(
-                    path, compute(index).assign_attrs(fingerprint=key, **realisation.truth["source"])
-                )
+                write_dataset(path, compute(index).assign_attrs(fingerprint=key, **realisation.truth["source"]))
                 log.info("Scanned %s", path)
         write_json(manifest, list(self.realisations))
 

@@ -33,9 +33,7 @@ def parse_yaml(text: str, where: object) -> Any:
     except yaml.YAMLError as error:
         mark = getattr(error, "problem_mark", None)
         place = f"{where}, line {mark.line + 1}" if mark else where
-        raise InputError(
-            f"{place}: is not valid YAML ({getattr(error, 'problem', error)}). Correct it."
-        ) from error
+        raise InputError(f"{place}: is not valid YAML ({getattr(error, 'problem', error)}). Correct it.") from error
 
 
 def read_settings(path: PathLike) -> Settings:
@@ -98,14 +96,8 @@ def _interpret_keys(settings: Settings, schema: Settings, where: str, parent: st
     found: Settings = {}
     for written, value in settings.items():
         name = plain(str(written)).strip()
-        if (
-            known
-            and (name := known.get(name.lower().replace("-", "_").replace(" ", "_"), name))
-            not in known.values()
-        ):
-            raise InputError(
-                f"{where}: '{parent}{name}' is not a setting. {suggestion(name, known.values())}"
-            )
+        if known and (name := known.get(name.lower().replace("-", "_").replace(" ", "_"), name)) not in known.values():
+            raise InputError(f"{where}: '{parent}{name}' is not a setting. {suggestion(name, known.values())}")
         if name in found:
             raise InputError(f"{where}: '{parent}{name}' is set twice. Keep one.")
         inner = schema["properties"][name] if known else schema["additionalProperties"]
@@ -121,9 +113,7 @@ def validate(settings: Settings) -> None:
         key = ".".join(map(str, error.absolute_path))
         hint = "Correct it."
         if error.validator == "enum":
-            hint = suggestion(
-                str(error.instance), [str(choice) for choice in error.validator_value if choice]
-            )
+            hint = suggestion(str(error.instance), [str(choice) for choice in error.validator_value if choice])
         elif error.validator == "pattern" and "A-Za-z" in error.validator_value:
             hint = "A name may hold letters, digits and _ . - only."
         raise InputError(f"Config: {key}: {error.message}. {hint}")

@@ -29,9 +29,7 @@ def _stacked(manifests: Sequence[str], name: str, rule: str, variables: list[str
     results = []
     for index, folder in _members(manifests):
         result = open_result(require(folder / name, rule))
-        results.append(
-            result[[name for name in variables if name in result]].expand_dims(realisation=[index])
-        )
+        results.append(result[[name for name in variables if name in result]].expand_dims(realisation=[index]))
     return xr.concat(results, "realisation")
 
 
@@ -57,9 +55,7 @@ def _coverage(local: xr.DataArray) -> xr.Dataset:
     return xr.Dataset({"share_below": below, "band_low": ("level", low), "band_high": ("level", high)})
 
 
-def summarise(
-    scanned: Sequence[str], analysis: Settings, scenario: Settings, summary: str, table: str
-) -> None:
+def summarise(scanned: Sequence[str], analysis: Settings, scenario: Settings, summary: str, table: str) -> None:
     names = [*ESTIMATORS.values(), "p_local", "degrees_of_freedom", "noncentrality"]
     scans = _stacked(scanned, "scan.nc", "scan", names)
     two_fp = xr.concat([scans[name] for name in ESTIMATORS.values()], "estimator")
@@ -77,9 +73,7 @@ def summarise(
     result.attrs |= {"kind": "summary", "format_version": FORMAT_VERSION}
     if source := scenario.get("source"):
         result["noncentrality"] = scans["noncentrality"].isel(realisation=0, drop=True)
-        result.attrs["source_bin"] = int(
-            np.abs(result["frequency_hz"].values - source["frequency_hz"]).argmin()
-        )
+        result.attrs["source_bin"] = int(np.abs(result["frequency_hz"].values - source["frequency_hz"]).argmin())
 
     columns = {name: scans[name] for name in (*ESTIMATORS.values(), "p_local")}
     if "chain" in scans.attrs:
@@ -88,18 +82,14 @@ def summarise(
             result[key] = "realisation", [row[key] for row in health]
         columns["chain_converged"] = result["converged"]
         if missed := int((~result["converged"]).sum()):
-            log.warning(
-                "%s: %d of %d chains missed their target effective sample size", summary, missed, len(health)
-            )
+            log.warning("%s: %d of %d chains missed their target effective sample size", summary, missed, len(health))
     write_dataset(summary, result)
     write_table(table, xr.Dataset(columns).to_dataframe().reset_index())
 
 
 def summarise_correlations(correlated: Sequence[str], summary: str, table: str) -> None:
     names = ["two_fp_ml", "two_fp_mean", "ordinary_two_fp_ml", "optimal_snr_ml", "optimal_snr_mean"]
-    result = _stacked(
-        correlated, "correlations.nc", "correlate", [*names, "detection_rate", "degrees_of_freedom"]
-    )
+    result = _stacked(correlated, "correlations.nc", "correlate", [*names, "detection_rate", "degrees_of_freedom"])
     result["degrees_of_freedom"] = result["degrees_of_freedom"].isel(realisation=0, drop=True)
     result["mean_detection_rate"] = result["detection_rate"].mean("realisation")
     for name in ("two_fp_ml", "ordinary_two_fp_ml"):

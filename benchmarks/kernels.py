@@ -1,0 +1,114 @@
+"""Timed work on one core: scans by ptafp and by fastfp, the likelihood, and matrix multiplication."""
+
+import time
+from collections.abc import Callable
+
+import numpy as np
+
+import ptafp
+from benchmarks import arrays
+
+
+def _seconds(work: Callable[[], object], repeats: int = 1) -> float:
+    """The median CPU time."""
+    times = []
+    for _ in range(repeats):
+        start = time.process_time()
+        work()
+        times.append(time.process_time() - start)
+    return float(np.median(times))
+
+
+def _case(data: str) -> tuple[list, object, ptafp.ModelOptions, dict[str, float], int]:
+    """Pulsars, noise, model, the values to draw around, and the number of frequencies."""
+    if data == "simulated":
+        pulsars, values = arrays.simulated()
+        return pulsars, values, arrays.SIMULATED_MODEL, values, 50
+    from ptafp.api import modelled
+
+    pulsars = arrays.real(arrays.FIVE_REAL)
+    model = modelled(pulsars, arrays.REAL_NOISE, arrays.REAL_MODEL)[1].red
+    return pulsars, arrays.REAL_NOISE, arrays.REAL_MODEL, {name: model.given[name] for name in model.free}, 30
+
+
+def our_scan(data: str, draws: int, repeats: int = 0) -> dict:
+    """A first scan, which compiles, and then `repeats` timed ones."""
+    pulsars, noise, model, values, count = _case(data)
+    search = ptafp.prepare(pulsars, noise, model, frequencies=count, chain=arrays.scattered(values, draws))
+    result = {"first_draw": ptafp.scan(search).two_fp[0].values.tolist()}
+    if repeats:
+        sizes = np.array([operands.basis.shape for operands in search.kernel._operands]).T
+        flops = (2 * sizes[0] ** 2 * sizes[1] + sizes[0] ** 3 / 3 + sizes[0] ** 2 * (2 * count + 1)).sum()
+        result |= {"draw_s": _seconds(lambda: ptafp.scan(search), repeats) / draws, "flops": flops}
+    return result
+
+
+def peer_scan(data: str, draws: int) -> dict:
+    """Batches of 100. The first compiles, and the others are timed."""
+    from benchmarks.fastfp_peer import fastfp_scan
+    from ptafp.common.pulsar import array_interval
+
+    pulsars, noise, model, values, count = _case(data)
+    scan = fastfp_scan(pulsars, noise, model, np.arange(1, count + 1) / array_interval(pulsars)[1])
+    fixed = {"gw_gamma": np.full(100, model.common_gamma)} if model.common_gamma else {}
+    first, *others = (
+        dict(zip(values, rows.T, strict=True)) | fixed
+        for rows in np.split(arrays.scattered(values, draws).samples, draws // 100)
+    )
+    first_draw, remaining = scan(first)[0].tolist(), iter(others)
+    return {"first_draw": first_draw, "draw_s": _seconds(lambda: scan(next(remaining)), len(others)) / 100}
+
+
+def dgemm() -> dict:
+    matrix = np.random.default_rng(0).standard_normal((1000, 1000))
+    return {"flops": 2e9 / _seconds(lambda: matrix @ matrix, 21)}
+
+
+def others() -> dict:
+    """The likelihood, and a correlated draw beside an ordinary one of the same model."""
+    from ptafp.sampling.likelihood import Likelihood
+
+    pulsars, values = arrays.simulated()
+    search = ptafp.prepare(pulsars, values, arrays.SIMULATED_MODEL, frequencies=1)
+    likelihood = Likelihood(search.array)
+    flops = sum(
+        p.columns**3 / 3 if high else p.rank**2 * p.columns + p.rank**3 / 3
+        for p, high in zip(likelihood._pulsars, likelihood._high_rank, strict=True)
+    )
+    model = ptafp.ModelOptions(common_components=14, unit_efac=True)
+    correlated = ptafp.prepare(pulsars, values, model, chain=arrays.scattered(values, 1000))
+    ptafp.scan(correlated)
+    return {
+        "likelihood_s": _seconds(lambda: likelihood.terms(search.draws.point), 500),
+        "likelihood_flops": flops,
+        "ordinary_s": _seconds(lambda: ptafp.scan(correlated)) / 1000,
+        "correlated_s": _seconds(lambda: ptafp.correlated_fp(correlated, max_draws=9)) / 10,
+    }
+
+
+def growth(copies: int = 1, count: int = 15, draws: int = 200) -> dict:
+    """The time to reduce and scan, once compiled, and the most memory that NumPy held."""
+    import tracemalloc
+
+    pulsars, values = arrays.simulated(copies, count)
+    chain = arrays.scattered(values, draws)
+
+    def work() -> None:
+        ptafp.scan(ptafp.prepare(pulsars, values, arrays.SIMULATED_MODEL, frequencies=50, chain=chain))
+
+    ptafp.scan(ptafp.prepare(pulsars[:count], values, arrays.SIMULATED_MODEL, frequencies=50, chain=chain, draws=100))
+    tracemalloc.start()
+    return {"seconds": _seconds(work), "bytes": tracemalloc.get_traced_memory()[1]}
+
+
+def many_toas(toas: int) -> dict:
+    """The reduction of one pulsar with ECORR, in epochs of 30 channels."""
+    import tracemalloc
+
+    from tests import builders
+
+    pulsar = builders.pulsar(epochs=toas // 30, channels=30)
+    noise = builders.noise([pulsar], common=False)
+    ptafp.prepare([builders.pulsar()], noise)
+    tracemalloc.start()
+    return {"seconds": _seconds(lambda: ptafp.prepare([pulsar], noise)), "bytes": tracemalloc.get_traced_memory()[1]}
