@@ -18,20 +18,23 @@ simulation:
   realisations: 5
   batch_size: 5  # realisations in one job
 
-# What is injected. Every scenario has white noise.
+# What is injected. Every scenario has white noise. `red` alone has more components than its model, to show
+# what a truncated model does. In the others that would hide the effect that they test (docs/paper.md).
 scenarios:
   white: {red_noise: false}
-  red: {red_noise: true}
-  common: {red_noise: true, common: uncorrelated}
-  background: {red_noise: true, common: hellings_downs}
+  red: {red_noise: true, components: 150}
+  common: {red_noise: true, common: uncorrelated, components: 50}
+  background: {red_noise: true, common: hellings_downs, components: 50}
   source_8nhz:
     red_noise: true
     common: uncorrelated
+    components: 50
     # `snr` sets the distance. Set it to null to use `distance_mpc`.
     source: {frequency_hz: 8.0e-9, snr: 5.36, distance_mpc: 84.3, chirp_mass_msun: 1.0e+9, theta: 0, phi: 5.497787}
   source_16nhz:
     red_noise: true
     common: uncorrelated
+    components: 50
     source: {frequency_hz: 1.6e-8, snr: 9.1, distance_mpc: 87.76, chirp_mass_msun: 1.0e+9, theta: 0, phi: 5.497787}
 
 # How each scenario is modelled and scanned.
