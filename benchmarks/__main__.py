@@ -26,7 +26,7 @@ def scan(_: argparse.Namespace) -> Iterator[str]:
         cold, warm = (call("kernels:our_scan", cache, **work) for _ in range(2))
         peer, ours = call("kernels:peer_scan", **work), call("kernels:our_scan", cache, **work, repeats=3)
     yield (
-        f"NMFP on 67 simulated pulsars, once compiled: {peer['draw_s'] / ours['draw_s']:.1f} times fastfp's speed "
+        f"NMFP on 67 simulated pulsars, once compiled: {peer['draw_s'] / ours['draw_s']:.1f} times as fast as fastfp "
         f"({ours['draw_s'] * 1e3:.2f} against {peer['draw_s'] * 1e3:.1f} ms a draw; {_agreement(ours, peer)})"
     )
     for name, run in (("an empty", cold), ("a filled", warm)):
@@ -45,9 +45,9 @@ def real(_: argparse.Namespace) -> Iterator[str]:
         call("kernels:our_scan", data="real", draws=5000, repeats=3),
     )
     yield (
-        f"NMFP on five 12.5-year pulsars with ECORR: {peer['draw_s'] / ours['draw_s']:.0f} times fastfp's speed "
+        f"NMFP on five 12.5-year pulsars with ECORR: {peer['draw_s'] / ours['draw_s']:.0f} times as fast as fastfp "
         f"({ours['draw_s'] * 1e3:.3f} against {peer['draw_s'] * 1e3:.0f} ms a draw; {_agreement(ours, peer)}), in "
-        f"{ours['peak_mb'] / peer['peak_mb']:.3f} of its memory ({ours['peak_mb']:.0f} against {peer['peak_mb']:.0f} MB)"
+        f"{ours['peak_mb'] / peer['peak_mb']:.3f} of its memory ({ours['peak_mb']:.0f} of {peer['peak_mb']:.0f} MB)"
     )
     options = [f"--noise={path}" for path in arrays.REAL_NOISE] + ["--exclude=J1946+3417,J2322+2057", "--draws=20000"]
     options += ["--common-components=5", "--common-gamma=13/3", f"--chain={arrays.RELEASE / 'chain'}"]
@@ -59,7 +59,7 @@ def real(_: argparse.Namespace) -> Iterator[str]:
 def kernels(_: argparse.Namespace) -> Iterator[str]:
     run, dgemm = call("kernels:others"), call("kernels:dgemm")["flops"]
     share = run["likelihood_flops"] / run["likelihood_s"] / dgemm
-    yield f"The likelihood takes {run['likelihood_s'] * 1e3:.2f} ms, at {share:.0%} of dgemm's {dgemm / 1e9:.0f} GFLOP/s"
+    yield f"The likelihood takes {run['likelihood_s'] * 1e3:.2f} ms: {share:.0%} of dgemm's {dgemm / 1e9:.0f} GFLOP/s"
     yield (
         f"A correlated draw costs {run['correlated_s'] / run['ordinary_s']:.0f} ordinary ones "
         f"({run['correlated_s'] * 1e3:.0f} against {run['ordinary_s'] * 1e3:.2f} ms), in {run['peak_mb']:.0f} MB"
@@ -84,7 +84,7 @@ def growth(_: argparse.Namespace) -> Iterator[str]:
         time, memory = (ten[key] / one[key] for key in ("seconds", "bytes"))
         yield f"Ten times the {name}: {time:.1f} times the time, and {memory:.1f} times the memory"
     run = _workflow(CORES[-1:], "--dry-run", "--configfile", "paper", "--config", "simulation.realisations=2500")
-    yield f"A dry run of the paper with 2,500 realisations a scenario: {run['wall_s']:.0f} s and {run['peak_mb']:.0f} MB"
+    yield f"A dry run of the paper at 2,500 realisations a scenario: {run['wall_s']:.0f} s and {run['peak_mb']:.0f} MB"
 
 
 def cores(_: argparse.Namespace) -> Iterator[str]:

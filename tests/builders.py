@@ -191,10 +191,8 @@ def par_and_tim():
         mjd, radio = np.linspace(54000.1, 57000.3, 60), np.tile([820.0, 1440.0], 30)
         toas = make_fake_toas_fromMJDs(mjd, model, radio * units.MHz, "geocenter", include_bipm=False)
     jitter = 1e-6 * np.random.default_rng(0).standard_normal(60) / 86400
-    lines = [
-        f"archive{i} {radio[i]} {np.format_float_positional(time.pulsar_mjd_long + jitter[i], 15)} 1.0 coe -f RX_{'AB'[i % 2]}"
-        for i, time in enumerate(toas.table["mjd"])
-    ]
+    epochs = (np.format_float_positional(t.pulsar_mjd_long + jitter[i], 15) for i, t in enumerate(toas.table["mjd"]))
+    lines = [f"archive{i} {radio[i]} {epoch} 1.0 coe -f RX_{'AB'[i % 2]}" for i, epoch in enumerate(epochs)]
     return PAR, "\n".join(["FORMAT 1", *lines, ""])
 
 

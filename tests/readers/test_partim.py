@@ -66,6 +66,17 @@ def test_include_and_commented_toas(texts, expected, tmp_path, monkeypatch):
     assert len(ptafp.read_pulsars(tmp_path)[0].toas_s) == 59
 
 
+def test_jumps_in_another_letter_case_and_in_the_tim_file(texts, expected, tmp_path):
+    par, tim = texts
+    head, *toas = tim.splitlines()
+    flagged = "\n".join([head, *toas[:30], *(f"{toa} -sys Late" for toa in toas[30:]), ""])
+    jumped = scan(tmp_path / "a", par + "JUMP -sys Late 0 1\n", flagged)
+    assert np.abs(jumped / expected - 1).max() > 0.01
+    np.testing.assert_allclose(scan(tmp_path / "b", par + "jump -SYS LATE 0 1\n", flagged), jumped, rtol=1e-9)
+    inside = "\n".join([head, *toas[:30], "JUMP", *toas[30:], "JUMP", ""])
+    np.testing.assert_allclose(scan(tmp_path / "c", par, inside), jumped, rtol=1e-9)
+
+
 @pytest.mark.parametrize("units", ["UNITS TCB", "EPHVER 5"])
 def test_tempo2_style_par_files(texts, expected, tmp_path, units):
     from pint.models import get_model

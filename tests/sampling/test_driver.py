@@ -1,6 +1,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import ptafp
@@ -75,7 +76,8 @@ def test_stops_at_the_target_or_flags_the_chain(tmp_path, caplog):
     assert 251 < len(chain.samples) < 10_000
     short = sample(tmp_path / "b", options=ptafp.SamplerOptions(ess_common=1e4, max_samples=250))
     assert len(short.samples) == 251 and "NOT CONVERGED" in caplog.text
-    assert ptafp.scan(ptafp.prepare(PULSARS, NOISE, MODEL, chain=tmp_path / "b")).chain_converged == 0
+    ptafp.save_result(ptafp.scan(ptafp.prepare(PULSARS, NOISE, MODEL, chain=tmp_path / "b")), tmp_path)
+    assert not pd.read_csv(tmp_path / "summary.csv").chain_converged.any()
 
 
 @pytest.mark.parametrize(

@@ -62,7 +62,7 @@ def test_a_study_from_start_to_report(workflow, tmp_path, pytestconfig):
     assert "Chain diagnostics" in page and "ptmcmcsampler" in page and "Not converged" not in page
     assert not re.search(r'(src|href)="(?!data:|#)', page)
     white = ptafp.open_result(root / "summaries/white.nc").two_fp.sel(estimator="NMFP").values
-    assert list(claims.iloc[0, 3:]) == pytest.approx([white.mean(), white.mean(axis=1).std(ddof=1) / np.sqrt(2)])
+    assert list(claims.iloc[0, 3:5]) == pytest.approx([white.mean(), white.mean(axis=1).std(ddof=1) / np.sqrt(2)])
     assert claims.set_index("claim").ours["S/N injected"] == pytest.approx(9.1)
 
     (root / "figures/white_pp.png").unlink()
@@ -104,6 +104,7 @@ def test_a_fixed_common_process_and_a_flagged_chain(workflow, tmp_path):
     assert "NOT CONVERGED" in workflow(tmp_path)
     root = tmp_path / "results/default"
     assert not pd.read_csv(root / "summaries/common_fixed.csv").chain_converged.any()
+    assert (pd.read_csv(root / "claims.csv").unconverged_chains == 1).all()
     assert "Not converged" in (root / "report.html").read_text()
     donor = ptafp.read_chain(root / "analyses/common_marginalised/0000/chain")
     held = ptafp.open_result(root / "analyses/common_fixed/0000").noise_ml.values[-2:]

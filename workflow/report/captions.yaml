@@ -12,7 +12,7 @@ noncentral: >-
   has the part that falls in this bin, which is less when the pulsar terms lie at lower frequencies.
 false_alarms: >-
   The single-frequency false-alarm probability, as a mean over noise draws, in the source's bin and in all
-  others.
+  others. Values below 1e-20 are drawn there.
 optimal_statistic: >-
   The S/N of the Hellings-Downs correlations in each realisation.
 correlated_fp: >-

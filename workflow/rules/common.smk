@@ -17,7 +17,7 @@ def checked(function, *arguments):
         return function(*arguments)
     except ptafp.InputError as error:
         print(f"Error: {error}", file=sys.stderr, flush=True)
-        os._exit(2)
+        os._exit(2)  # Snakemake would catch SystemExit, and print a traceback
 
 
 SETTINGS = checked(load_config, config)
@@ -32,7 +32,7 @@ ENGINE_ENV = "../../envs/libstempo.yaml" if SETTINGS["simulation"]["engine"] == 
 # Counts are left out of the jobs' parameters, so that raising one reruns nothing that exists.
 ARRAY = {key: value for key, value in SETTINGS["simulation"].items() if key not in ("realisations", "batch_size")}
 # Lets a job in a conda environment import this very ptafp.
-os.environ["PTAFP_PACKAGE"] = ptafp.__file__
+os.environ["PTAFP_PARENT"] = str(Path(ptafp.__file__).parents[1])
 
 
 def one_of(names):

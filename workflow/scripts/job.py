@@ -1,6 +1,5 @@
 """Glue for every rule: call its library function with the rule's named inputs, outputs and parameters."""
 
-import importlib.util
 import logging
 import os
 import resource
@@ -27,13 +26,6 @@ FUNCTIONS = {
     "figure": "figures.registry:draw",
     "html_report": "study.report:write_report",
 }
-
-
-def import_ptafp() -> None:
-    """Load the workflow's own ptafp. A conda environment holds its dependencies only."""
-    spec = importlib.util.spec_from_file_location("ptafp", os.environ["PTAFP_PACKAGE"])
-    sys.modules["ptafp"] = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(sys.modules["ptafp"])
 
 
 def hold_threads(device: str) -> None:
@@ -65,10 +57,10 @@ def main(job) -> None:
         arguments["workers"] = job.threads
     hold_threads(arguments.get("device", "cpu"))
     log = send_output_to(job.log[0])
-    import_ptafp()
+    sys.path.append(os.environ["PTAFP_PARENT"])  # a conda environment holds only ptafp's dependencies
     try:
         resolve_name(f"ptafp.{FUNCTIONS[job.rule]}")(**arguments)
-    except sys.modules["ptafp"].InputError as error:
+    except resolve_name("ptafp:InputError") as error:
         log.error("%s", error)
         sys.exit(2)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)

@@ -15,6 +15,4 @@ if not with_gpu or with_gpu != [job for job in jobs if "rule_scan" in job]:
 results = sorted((folder / "local/results").rglob("*.nc"))
 for local in results:
     xr.testing.assert_equal(open_result(folder / "slurm" / local.relative_to(folder / "local")), open_result(local))
-print(
-    f"{len(jobs)} SLURM jobs, {len(with_gpu)} of them scans with a GPU. All {len(results)} results equal the local run's."
-)
+print(f"{len(jobs)} SLURM jobs, {len(with_gpu)} of them scans with a GPU. All {len(results)} results are equal.")

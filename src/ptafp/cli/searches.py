@@ -29,7 +29,7 @@ def _save(statistic: Callable[..., Any], search: Any, out: Path, *settings: Any)
 def scan(search: Any, out: Out) -> None:
     """Compute Fp at the point estimate of the noise and over the draws of a chain."""
     result = _save(ptafp.scan, search, out)
-    top = result.isel(frequency_hz=int((result["p_local"] - 1e-300 * result["two_fp_mean"]).values.argmin()))
+    top = result.sortby(["p_local", -result["two_fp_mean"]]).isel(frequency_hz=0)  # p can underflow to 0
     print(
         f"Most significant: {top.frequency_hz.item() * 1e9:.4g} nHz, with 2Fp = {top.two_fp_mean.item():.1f} on "
         f"{top.degrees_of_freedom.item()} degrees of freedom, p_local = {top.p_local.item():.2g} and "

@@ -108,7 +108,7 @@ def noncentral(summary: xr.Dataset) -> Figure:
 
 def false_alarms(summary: xr.Dataset) -> Figure:
     figure, axes = style.panels(size=(5.2, 3.4))
-    logs, source = np.log10(np.maximum(summary["p_local"].values, 1e-300)), summary.attrs["source_bin"]
+    logs, source = np.log10(np.maximum(summary["p_local"].values, 1e-20)), summary.attrs["source_bin"]
     edges = np.linspace(min(logs.min(), -4.5), 0, 31)
     if (others := np.delete(logs, source, axis=1).ravel()).size:
         axes.hist(others, edges, density=True, color=SKY, alpha=0.75, label="Other frequencies")

@@ -1,6 +1,7 @@
 """Par and tim files, narrowband or wideband, through PINT."""
 
 import io
+import re
 from pathlib import Path
 from typing import Any
 from urllib.error import URLError
@@ -19,7 +20,7 @@ from ptafp.readers.dmx import dmx_columns
 from ptafp.readers.flags import default_backends, keep_flags
 from ptafp.readers.options import ReadOptions
 from ptafp.readers.parfile import ParFile, read_par
-from ptafp.readers.timfile import read_tim
+from ptafp.readers.timfile import TimFile, read_tim
 
 
 def read_par_tim(par_path: Path, tim_path: Path, options: ReadOptions) -> tuple[Pulsar, list[Path]]:
@@ -33,12 +34,14 @@ def read_par_tim(par_path: Path, tim_path: Path, options: ReadOptions) -> tuple[
         pint_setup.clocks(options.clock_dir),
         reading(f"{par_path} with {tim_path}", "a timing model and its TOAs"),
     ):
-        model = pint_setup.timing_model(par, par.timing, notes)
+        model = pint_setup.timing_model(par, _with_tim_spelling(par, tim, notes), notes)
         ephemeris = pint_setup.load_ephemeris(par, options.ephemeris, notes)
         model.EPHEM.value = ephemeris
         try:
             toas = get_TOAs(io.StringIO("\n".join(tim.lines) + "\n"), model=model, ephem=ephemeris)
             _count_days_as_tempo(toas)
+            if any(line.startswith("JUMP") for line in tim.lines):
+                model.jump_flags_to_params(toas)
             columns = _timing_columns(par, model, toas)
         except (URLError, ConnectionError, TimeoutError) as error:
             raise InputError(
@@ -63,6 +66,21 @@ def read_par_tim(par_path: Path, tim_path: Path, options: ReadOptions) -> tuple[
         **columns,
     )
     return pulsar, [par_path, *tim.files]
+
+
+def _with_tim_spelling(par: ParFile, tim: TimFile, notes: list[str]) -> list[tuple[str, ...]]:
+    """The par file's lines, with the flags of its jumps in the tim file's letter case, which PINT insists on."""
+    pairs = {pair for words in map(str.split, tim.lines) for pair in zip(words[5::2], words[6::2], strict=False)}
+    spelling = {(flag, value.lower()): (flag, value) for flag, value in sorted(pairs)}
+    lines = []
+    for words in par.timing:
+        if "JUMP" in words[0] and len(words) > 3 and re.match(r"-[a-zA-Z]", words[1]) and words[1:3] not in pairs:
+            if found := spelling.get((words[1].lower(), words[2].lower())):
+                words = (words[0], *found, *words[3:])
+            else:
+                notes.append(f"no TOA has the flag of '{' '.join(words[:3])}'")
+        lines.append(words)
+    return lines
 
 
 def _count_days_as_tempo(toas: Any) -> None:

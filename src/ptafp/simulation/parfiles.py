@@ -7,8 +7,13 @@ from ptafp.readers.parfile import read_par
 from ptafp.simulation.table import ArrayRow
 
 # These describe the real observations. With one simulated TOA an epoch, DMX alone would absorb every signal.
-_OBSERVATIONAL = re.compile(r"DMX.*|FD.*|JUMP|DMJUMP|START|FINISH|TZR.*|NTOA|TRES|CHI2R?|INFO|DMDATA|CLK|CLOCK")
-_CLOCK = "CLK TT(TAI)"  # needs no clock file, and cancels between making TOAs and timing them
+_OBSERVATIONAL = re.compile(r"DMX.*|FD.*|JUMP|DMJUMP|START|FINISH|TZR.*|NTOA|TRES|CHI2R?|INFO|DMDATA")
+# The TOAs are geocentric and need no clock file. Where tempo2 and PINT have different defaults, both are told.
+_SETTINGS = {"CLK": "TT(TAI)", "CORRECT_TROPOSPHERE": "N", "PLANET_SHAPIRO": "N", "NE_SW": "0"}
+
+
+def _settings(ephemeris: str) -> list[str]:
+    return [f"{name} {value}" for name, value in (_SETTINGS | {"EPHEM": ephemeris}).items()]
 
 
 def _sexagesimal(value: float) -> str:
@@ -37,13 +42,13 @@ def generated_par(row: ArrayRow, ephemeris: str) -> str:
         }
     for term, values in terms.items():
         lines += [f"{name} {value} {int(term in row.timing_terms)}" for name, value in values.items()]
-    return "\n".join([*lines, f"EPHEM {ephemeris}", _CLOCK, "UNITS TDB", ""])
+    return "\n".join([*lines, *_settings(ephemeris), "UNITS TDB", ""])
 
 
 def adapted_par(path: Path, ephemeris: str) -> str:
     lines = [
-        " ".join(words[:2] if re.fullmatch(r"DM\d*|NE_SW", words[0]) else words)  # one band cannot fit these
+        " ".join(words[:2] if re.fullmatch(r"DM\d*", words[0]) else words)  # one band cannot fit these
         for words in read_par(path).timing
-        if not _OBSERVATIONAL.fullmatch(words[0]) and words[0] != "EPHEM"
+        if not _OBSERVATIONAL.fullmatch(words[0]) and words[0] not in (*_SETTINGS, "EPHEM", "CLOCK", "SOLARN0")
     ]
-    return "\n".join([*lines, f"EPHEM {ephemeris}", _CLOCK, ""])
+    return "\n".join([*lines, *_settings(ephemeris), ""])

@@ -1,12 +1,16 @@
 """Where JAX runs."""
 
 import os
+import platform
+import re
+from pathlib import Path
 from typing import Any
 
 import jax
 
 from ptafp.common.errors import InputError
 from ptafp.common.files import cache_folder
+from ptafp.common.store import fingerprint
 
 
 def choose_device(choice: str) -> Any:
@@ -27,10 +31,13 @@ def choose_device(choice: str) -> Any:
 
 
 def _keep_compiled_kernels() -> None:
-    """Turn on JAX's persistent cache, unless the user has set one up. Compiled code is per CPU model."""
+    """Turn on JAX's persistent cache, unless the user has set one up."""
     if jax.config.jax_compilation_cache_dir is not None:  # type: ignore[attr-defined,unused-ignore]
         return
-    folder = cache_folder("jax")
+    # Compiled code suits one kind of CPU, and the nodes of a cluster can share a home folder.
+    description = Path("/proc/cpuinfo").read_text() if Path("/proc/cpuinfo").is_file() else ""
+    features = re.findall(r"^(?:flags|Features).*", description, re.MULTILINE)[:1]
+    folder = cache_folder("jax") / fingerprint(platform.machine(), features)
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError:

@@ -17,12 +17,11 @@ def table_name(kind: str) -> str:
 
 
 def summary_table(result: xr.Dataset) -> pd.DataFrame:
-    """The variables that depend on the result's leading dimension alone."""
-    if result.attrs["kind"] == "scan":
-        return result[_SUMMARY].to_dataframe().reset_index()
+    """The variables that depend on the result's leading dimension alone, and a flag if its chain fell short."""
     dimension = result.attrs.get("table_dimension", "frequency_hz")
     names = [name for name, variable in result.data_vars.items() if variable.dims == (dimension,)]
-    return result[names].to_dataframe().reset_index()
+    table = result[_SUMMARY if result.attrs["kind"] == "scan" else names].to_dataframe().reset_index()
+    return table if result.attrs.get("chain_converged", True) else table.assign(chain_converged=False)
 
 
 def write_table(path: PathLike, table: pd.DataFrame) -> None:

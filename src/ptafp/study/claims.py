@@ -11,7 +11,7 @@ from ptafp.statistics.false_alarm import p_global, p_local
 from ptafp.statistics.results import open_result, write_table
 
 Row = tuple[str, str, float, float]  # the claim, what the paper says, our value, its standard error
-COLUMNS = ["analysis", "claim", "paper", "ours", "sampling_error"]
+COLUMNS = ["analysis", "claim", "paper", "ours", "sampling_error", "unconverged_chains"]
 
 
 def _mean(values: xr.DataArray) -> tuple[float, float]:
@@ -140,8 +140,12 @@ _CLAIMS: dict[str, Callable[[xr.Dataset], Iterator[Row]]] = {
 
 def compare(results: Sequence[str], names: Sequence[str], table: str) -> None:
     rows = []
+    missed: dict[str, int] = {}  # by analysis, whose own summary comes before that of its correlations
     for name, path in zip(names, results, strict=True):
         result = open_result(Path(path))
         if name in _CLAIMS and ("source_bin" in result.attrs or not name.startswith("source")):
-            rows += [(name.split(".")[0], *row) for row in _CLAIMS[name](result)]
+            analysis = name.split(".")[0]
+            converged = result["converged"].values if "converged" in result else result.attrs.get("chain_converged", 1)
+            short = missed.setdefault(analysis, int(np.sum(np.logical_not(converged))))
+            rows += [(analysis, *row, short) for row in _CLAIMS[name](result)]
     write_table(table, pd.DataFrame(rows, columns=COLUMNS))
