@@ -69,10 +69,10 @@ def test_include_and_commented_toas(texts, expected, tmp_path, monkeypatch):
 def test_jumps_in_another_letter_case_and_in_the_tim_file(texts, expected, tmp_path):
     par, tim = texts
     head, *toas = tim.splitlines()
-    flagged = "\n".join([head, *toas[:30], *(f"{toa} -sys Late" for toa in toas[30:]), ""])
-    jumped = scan(tmp_path / "a", par + "JUMP -sys Late 0 1\n", flagged)
+    flagged = "\n".join([head, *toas[:30], *(f"{toa} -era Late" for toa in toas[30:]), ""])
+    jumped = scan(tmp_path / "a", par + "JUMP -era Late 0 1\n", flagged)
     assert np.abs(jumped / expected - 1).max() > 0.01
-    np.testing.assert_allclose(scan(tmp_path / "b", par + "jump -SYS LATE 0 1\n", flagged), jumped, rtol=1e-9)
+    np.testing.assert_allclose(scan(tmp_path / "b", par + "jump -ERA LATE 0 1\n", flagged), jumped, rtol=1e-9)
     inside = "\n".join([head, *toas[:30], "JUMP", *toas[30:], "JUMP", ""])
     np.testing.assert_allclose(scan(tmp_path / "c", par, inside), jumped, rtol=1e-9)
 

@@ -8,7 +8,7 @@ from scipy import stats
 
 import ptafp
 from ptafp.reduction.reducer import reduce_realisations
-from ptafp.sampling import proposals
+from ptafp.sampling import proposals, tuning
 from ptafp.sampling.diagnostics import effective_sizes
 from ptafp.sampling.driver import run_blocks
 from ptafp.sampling.jumps import Jumps
@@ -76,7 +76,9 @@ def worst_deviation(log_likelihoods, folder, temperature):
 
 
 @pytest.mark.parametrize("temperature", [1, 2.5])
-def test_marginals_match_quadrature(log_likelihoods, tmp_path, temperature):
+@pytest.mark.parametrize("several_modes", [False, True])
+def test_marginals_match_quadrature(log_likelihoods, tmp_path, monkeypatch, temperature, several_modes):
+    monkeypatch.setattr(tuning, "_SLOW", 10.0 * several_modes)  # forces one way of fitting the proposals
     deviation, size = worst_deviation(log_likelihoods, tmp_path, temperature)
     assert size > 200
     assert deviation < 1.9  # Kolmogorov's 1% level for eight parameters

@@ -4,8 +4,8 @@ import numpy as np
 
 from ptafp.common.units import Array
 from ptafp.sampling.grid import grid_proposal
-from ptafp.sampling.posterior import Posterior
-from ptafp.sampling.proposals import Mixture, Proposal, RandomWalk, Student, Uniform
+from ptafp.sampling.posterior import Layer, Posterior
+from ptafp.sampling.proposals import Mixture, Proposal, RandomWalk, Student, Students, Uniform
 
 _BLIND_SHARE = 0.04  # random-walk and prior steps keep the chain moving wherever a fitted proposal is poor
 
@@ -15,7 +15,8 @@ class Jumps:
 
     def __init__(self, posterior: Posterior, rng: np.random.Generator) -> None:
         self.posterior, self.rng = posterior, rng
-        self._layers = [self._blind(layer.columns[0]) for layer in posterior.layers]
+        self._centres = np.zeros((1, posterior.common.size))  # the common parameters of each set of grids
+        self._grids = [[self._blind(layer.columns[0]) for layer in posterior.layers]]
         self._common = self._blind(posterior.common)
 
     def _blind(self, columns: Array) -> Proposal:
@@ -30,7 +31,9 @@ class Jumps:
         """
         posterior, before = self.posterior, self.posterior.terms(x)
         x, terms = x.copy(), before.copy()
-        for layer, proposal in zip(posterior.layers, self._layers, strict=True):
+        # The sweep holds the common parameters, so its proposals may depend on them.
+        nearest = np.abs(self._centres - x[posterior.common]).sum(axis=1).argmin()
+        for layer, proposal in zip(posterior.layers, self._grids[nearest], strict=True):
             proposed, log_ratio = proposal(x[layer.columns], self.rng)
             low, high = posterior.low[layer.columns], posterior.high[layer.columns]
             allowed = ((proposed >= low) & (proposed <= high)).all(axis=1)
@@ -71,15 +74,13 @@ class Jumps:
             history.append(x)
         return np.array(history)
 
-    def fit_sweep(self, reference: Array, beta: float) -> None:
-        self._layers = [
-            Mixture(
-                grid_proposal(self.posterior, layer, reference, beta),
-                self._blind(layer.columns[0]),
-                _BLIND_SHARE,
-            )
-            for layer in self.posterior.layers
-        ]
+    def fit_sweep(self, references: list[Array], beta: float) -> None:
+        """Make grids at each of these points."""
+        self._centres = np.array(references)[:, self.posterior.common]
+        self._grids = [[self._grid(layer, x, beta) for layer in self.posterior.layers] for x in references]
 
-    def fit_common(self, mean: Array, covariance: Array) -> None:
-        self._common = Mixture(Student(mean, covariance), self._blind(self.posterior.common), _BLIND_SHARE)
+    def _grid(self, layer: Layer, x: Array, beta: float) -> Proposal:
+        return Mixture(grid_proposal(self.posterior, layer, x, beta), self._blind(layer.columns[0]), _BLIND_SHARE)
+
+    def fit_common(self, *parts: Student) -> None:
+        self._common = Mixture(Students(parts), self._blind(self.posterior.common), _BLIND_SHARE)

@@ -3,7 +3,7 @@
 Each takes the current (n, d) values and returns new ones with ln q(current) − ln q(new), of shape (n,).
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -57,16 +57,31 @@ class Student:
 
     def __init__(self, mean: Array, scale: Array) -> None:
         self._mean, self._factor = mean, np.linalg.cholesky(scale)
-        self._inverse = np.linalg.inv(self._factor)
+        self._inverse, self._log_volume = np.linalg.inv(self._factor), np.log(self._factor.diagonal()).sum()
 
-    def _log_density(self, points: Array) -> Array:
+    def log_density(self, points: Array) -> Array:
+        """Up to a constant that all Students of this dimension share."""
         distance = (((points - self._mean) @ self._inverse.T) ** 2).sum(axis=1)
-        return -0.5 * (self._DEGREES + len(self._mean)) * np.log1p(distance / self._DEGREES)
+        return -0.5 * (self._DEGREES + len(self._mean)) * np.log1p(distance / self._DEGREES) - self._log_volume
 
     def __call__(self, current: Array, rng: np.random.Generator) -> tuple[Array, Array]:
         spread = np.sqrt(self._DEGREES / rng.chisquare(self._DEGREES, (len(current), 1)))
         proposed = self._mean + spread * rng.standard_normal(current.shape) @ self._factor.T
-        return proposed, self._log_density(current) - self._log_density(proposed)
+        return proposed, self.log_density(current) - self.log_density(proposed)
+
+
+@dataclass(frozen=True)
+class Students:
+    """An equal mixture of Students, for one block whose posterior has several modes."""
+
+    parts: Sequence[Student]
+
+    def __call__(self, current: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+        if len(self.parts) == 1:
+            return self.parts[0](current, rng)
+        proposed = self.parts[rng.integers(len(self.parts))](current, rng)[0]
+        both = np.logaddexp.reduce([part.log_density(np.vstack([current, proposed])) for part in self.parts])
+        return proposed, both[:1] - both[1:]
 
 
 class Cells:

@@ -73,9 +73,7 @@ class ReducedRoute:
     def prepare(self, seed: int, block: int, samples: Array) -> None:
         # Refitting each time the chain has doubled heals a poor warm-up, and is too rare to bias the chain.
         if block and (fitted := 1 << (block.bit_length() - 1)) != self._fitted:
-            self._fitted, history = fitted, samples[: fitted * self.block]
-            tuning.refit_common(self._jumps, history)
-            if fitted >= 4:
-                tuning.refit_sweep(self._jumps, history, self._beta)
+            self._fitted = fitted
+            tuning.refit(self._jumps, samples[: fitted * self.block], self._beta, with_grids=fitted >= 4)
         self._jumps.rng = stream(seed, "jumps", block)
         self._jumps.posterior.forget()

@@ -6,10 +6,14 @@ import numpy as np
 from scipy import optimize
 
 from ptafp.common.units import Array
+from ptafp.sampling.diagnostics import effective_sizes
 from ptafp.sampling.jumps import Jumps
+from ptafp.sampling.proposals import Student
 
 _CLIMBS, _SWEEPS_A_CLIMB = 3, 4
 _TRIAL_CYCLES = 40
+_SLOW = 0.04  # effective samples for each row; a healthy chain has about 0.2
+_REGIONS = 4
 
 
 def _covariance_at(cost: Callable[[Array], float], peak: Array, width: Array) -> Array:
@@ -53,30 +57,44 @@ def warm_up(jumps: Jumps, beta: float) -> Array:
     """Find the posterior from the middle of the prior, fit both proposals, and return a starting point."""
     posterior = jumps.posterior
     x = (posterior.low + posterior.high) / 2
-    jumps.fit_sweep(x, beta)
+    jumps.fit_sweep([x], beta)
     if posterior.common.size:
         x, covariance = _climb(jumps, x, beta)
         # The posterior is wider than this, its shape at fixed pulsar noise.
-        jumps.fit_common(x[posterior.common], 3 * covariance)
+        jumps.fit_common(Student(x[posterior.common], 3 * covariance))
     if posterior.common.size or len(posterior.layers) > 1:
         # Each grid depends on the other parameters, which have now moved.
         history = jumps.cycles(x, beta, _TRIAL_CYCLES)[_TRIAL_CYCLES // 4 :]
         x = history[-1]
-        refit_sweep(jumps, history, beta)
+        jumps.fit_sweep([_reference(jumps, history)], beta)
         if posterior.common.size:
             common = history[:, posterior.common]
-            jumps.fit_common(common.mean(axis=0), covariance + np.cov(common.T))
+            jumps.fit_common(Student(common.mean(axis=0), covariance + np.cov(common.T)))
     return jumps.cycles(x, beta, _TRIAL_CYCLES // 2)[-1]
 
 
-def refit_common(jumps: Jumps, history: Array) -> None:
-    if (columns := jumps.posterior.common).size:
-        width = (jumps.posterior.high - jumps.posterior.low)[columns]
-        floor = np.diag((1e-3 * width) ** 2)  # keeps the fit to a stuck chain from collapsing
-        jumps.fit_common(history[:, columns].mean(axis=0), np.cov(history[:, columns].T) + floor)
-
-
-def refit_sweep(jumps: Jumps, history: Array, beta: float) -> None:
+def _reference(jumps: Jumps, history: Array) -> Array:
+    """The last sample, with the median common parameters."""
     reference = history[-1].copy()
     reference[jumps.posterior.common] = np.median(history[:, jumps.posterior.common], axis=0)
-    jumps.fit_sweep(reference, beta)
+    return reference
+
+
+def _regions(jumps: Jumps, history: Array) -> list[Array]:
+    """The history in one piece or, if it mixes slowly and so may have several modes, by common amplitude."""
+    amplitude = history[:, jumps.posterior.common[:1]]
+    if not amplitude.size or effective_sizes(amplitude)[0] > _SLOW * len(history):
+        return [history]
+    region = np.digitize(amplitude[:, 0], np.linspace(amplitude.min(), amplitude.max(), _REGIONS + 1)[1:-1])
+    return [history[region == i] for i in range(_REGIONS) if (region == i).sum() >= 10]
+
+
+def refit(jumps: Jumps, history: Array, beta: float, with_grids: bool) -> None:
+    """Fit the common jump to the chain so far, and also the sweep's grids, which take longer."""
+    columns, regions = jumps.posterior.common, _regions(jumps, history) if with_grids else [history]
+    if columns.size:
+        floor = np.diag((1e-3 * (jumps.posterior.high - jumps.posterior.low)[columns]) ** 2)  # for a stuck chain
+        samples = [region[:, columns] for region in regions]
+        jumps.fit_common(*(Student(part.mean(axis=0), np.cov(part.T) + floor) for part in samples))
+    if with_grids:
+        jumps.fit_sweep([_reference(jumps, region) for region in regions], beta)
