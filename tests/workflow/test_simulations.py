@@ -29,7 +29,7 @@ def kill_once_there_is(folder, pattern, *arguments):
     with subprocess.Popen(
         words, cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, start_new_session=True
     ) as run:
-        while not any(path.stat().st_size for path in folder.glob(pattern)):
+        while not any(folder.glob(pattern)):
             assert run.poll() is None, f"the workflow ended before it wrote {pattern}"
             time.sleep(0.003)
         os.killpg(run.pid, signal.SIGKILL)
@@ -66,7 +66,8 @@ def test_a_study_from_start_to_report(workflow, tmp_path, pytestconfig):
     assert claims.set_index("claim").ours["S/N injected"] == pytest.approx(9.1)
 
     (root / "figures/white_pp.png").unlink()
-    assert jobs(workflow(folder, "white_pp", *SMALL)) == ["figure"]
+    assert jobs(workflow(folder, "white_pp", "-n", *SMALL)) == ["figure", "white_pp"]
+    assert jobs(workflow(folder, "results/small/figures/white_pp.png", *SMALL)) == ["figure"]
     assert set(jobs(workflow(folder, "-n", *SMALL, "--config", "plots.dpi=72"))) == {
         "figure",
         "html_report",

@@ -10,6 +10,7 @@ from ptafp.common import store
 from ptafp.common.files import write_text
 from ptafp.common.pulsar import array_interval
 from ptafp.common.seeds import derived_seed
+from ptafp.common.text import read_text
 from ptafp.noise.model import build_model
 from ptafp.readers.download import download_release
 from ptafp.readers.frequencies import frequency_grid, read_frequencies
@@ -25,7 +26,7 @@ from ptafp.study.schema import Settings
 
 def download(manifest: str, server: str, marker: str) -> None:
     download_release(manifest, Path(marker).parent, server)
-    write_text(marker, "Every file here has been checked against its hash.\n")
+    write_text(marker, "# These files have been checked against their hashes.\n" + read_text(manifest))
 
 
 def read(data: Sequence[str], options: Settings, workers: int, pulsars: str) -> None:

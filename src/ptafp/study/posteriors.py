@@ -6,9 +6,10 @@ from pathlib import Path
 import numpy as np
 
 from ptafp import api
-from ptafp.common.files import write_json
+from ptafp.common.files import read_json, write_json
 from ptafp.common.seeds import derived_seed
 from ptafp.noise.model import build_model
+from ptafp.readers.chains import DIAGNOSTICS
 from ptafp.reduction.reducer import reduce_realisations
 from ptafp.sampling.driver import run_sampler
 from ptafp.sampling.options import SamplerOptions
@@ -34,6 +35,7 @@ def sample(
     realisations = [load_realisation(simulated, index) for index in indices(batch)]
     shared = build_model(pulsars, [], replace(model, fixed=()))
     arrays = reduce_realisations(pulsars, shared, np.zeros(0), [each.residuals_s for each in realisations])
+    fingerprints = {}
     for index, realisation, reduced in zip(indices(batch), realisations, arrays, strict=True):
         folder = Path(member(manifest, index), "chain")
         seed, held = derived_seed(realisation.truth["seed"], name), held_common(donor, index)
@@ -43,4 +45,5 @@ def sample(
         else:
             noisy = [replace(p, residuals_s=r) for p, r in zip(pulsars, realisation.residuals_s, strict=True)]
             api.sample(noisy, folder, held, model, options, seed=seed)
-    write_json(manifest, list(indices(batch)))
+        fingerprints[index] = read_json(folder / DIAGNOSTICS)["fingerprint"]
+    write_json(manifest, fingerprints)

@@ -2,7 +2,8 @@
 
 A job does a batch of realisations, because start-up costs more than one of them. Its output is a manifest.
 Each realisation has a folder of its own and a fingerprint of all that it depends on, so a job that was
-killed, or whose batch has grown, does only what is missing.
+killed, or whose batch has grown, does only what is missing. The manifest lists the fingerprints: Snakemake
+compares small files by content, and would overlook a new result behind an equal list.
 """
 
 import logging

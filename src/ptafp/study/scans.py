@@ -88,14 +88,15 @@ class _Batch:
 
     def update(self, manifest: str, name: str, settings: object, compute: Callable[[int], xr.Dataset]) -> None:
         """Compute each realisation's result, unless the stored one came from the same data and settings."""
+        fingerprints = {}
         for index, realisation in self.realisations.items():
             chains = [member(source, index) / "chain" / DIAGNOSTICS for source in (self.sampled, self.donor) if source]
             sampled = [read_json(require(path, "sample"))["fingerprint"] for path in chains]
-            key = fingerprint(realisation.fingerprint, sampled, self.analysis, settings)
+            fingerprints[index] = key = fingerprint(realisation.fingerprint, sampled, self.analysis, settings)
             if not _is_current(path := member(manifest, index) / name, key):
                 write_dataset(path, compute(index).assign_attrs(fingerprint=key, **realisation.truth["source"]))
                 log.info("Scanned %s", path)
-        write_json(manifest, list(self.realisations))
+        write_json(manifest, fingerprints)
 
 
 def _is_current(path: Path, key: str) -> bool:

@@ -22,7 +22,7 @@ LEVELS = np.linspace(0, 1, 101)
 
 
 def _members(manifests: Sequence[str]) -> Iterator[tuple[int, Path]]:
-    return ((index, member(manifest, index)) for manifest in manifests for index in read_json(manifest))
+    return ((index, member(manifest, index)) for manifest in manifests for index in map(int, read_json(manifest)))
 
 
 def _stacked(manifests: Sequence[str], name: str, rule: str, variables: list[str]) -> xr.Dataset:
