@@ -32,7 +32,7 @@ ENGINE_ENV = "../../envs/libstempo.yaml" if SETTINGS["simulation"]["engine"] == 
 # Counts are left out of the jobs' parameters, so that raising one reruns nothing that exists.
 ARRAY = {key: value for key, value in SETTINGS["simulation"].items() if key not in ("realisations", "batch_size")}
 # Lets a job in a conda environment import this very ptafp.
-os.environ["PTAFP_PARENT"] = str(Path(ptafp.__file__).parents[1])
+os.environ.update(PTAFP_PARENT=str(Path(ptafp.__file__).parents[1]))
 
 
 def one_of(names):

@@ -6,7 +6,7 @@ rule download:
     input:
         manifest=setting("manifest"),
     output:
-        marker=SETTINGS["download"]["folder"] + "/{dataset}/COMPLETE",
+        marker=str(Path(SETTINGS["download"]["folder"], "{dataset}", "COMPLETE")),
     log:
         "results/{dataset}/logs/download.log",
     localrule: True
