@@ -32,16 +32,10 @@ def violins(summary: xr.Dataset) -> Figure:
         colours[summary.attrs["source_bin"]] = RED
     logarithmic = values.max() > 8 * values.min() > 0 and values.max() > 500
     style.violins(main, frequency, values, colours.tolist())
-    edges = style.bin_edges(values, logarithmic)
     for colour in (present := [colour for colour in labels if colour in colours]):
-        side.hist(
-            values[:, colours == colour].ravel(),
-            edges,
-            density=True,
-            orientation="horizontal",
-            color=colour,
-            alpha=0.7,
-        )
+        group = values[:, colours == colour].ravel()
+        edges = style.bin_edges(group, logarithmic)
+        side.hist(group, edges, density=True, orientation="horizontal", color=colour, alpha=0.7)
     if not summary["modelled"].all():
         main.axvline(
             frequency[summary["modelled"]].max(),

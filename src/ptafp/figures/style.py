@@ -55,7 +55,7 @@ def chi_squared_curve(dof: float) -> tuple[Array, Array]:
 def bin_edges(values: Array, logarithmic: bool = False, histograms: int = 1) -> Array:
     """Bins that cover the values of one histogram, or of several that share them."""
     count = int(np.clip(1.5 * np.sqrt(values.size / histograms), 6, 60))
-    if logarithmic:
+    if logarithmic and np.ptp(values):
         return np.geomspace(values.min(), values.max(), count)
     return np.histogram_bin_edges(values, count)
 
