@@ -10,7 +10,10 @@ from scipy import linalg
 
 import ptafp
 from ptafp.readers.download import git_blob_sha1, read_manifest
+from ptafp.statistics.draws import choose_draws
+from ptafp.statistics.search import Search
 from tests import dense
+from tests.ephemeris import in_the_chains_ephemeris
 
 SIX = ("B1855+09", "J1640+2224", "J1741+1351", "J1903+0327", "J1911+1347", "J2043+1711")
 TWELVE = ptafp.ModelOptions(common_components=5, common_gamma=13 / 3)
@@ -43,10 +46,12 @@ def test_the_12_year_data_with_the_published_chain_and_with_our_own(shared, tmp_
     ]
 
     options = ptafp.SamplerOptions(ess_common=1500, priors={"gw_log10_A": (-18, -14)})
-    chain = ptafp.sample(pulsars, tmp_path, twelve_year_noise(shared), TWELVE, options)
+    stored = ptafp.read_chain(release / "chain").log_likelihood()
+    shifted = in_the_chains_ephemeris(pulsars, twelve_year_noise(shared), TWELVE, search.draws.values[::8], stored[::8])
+    chain = ptafp.sample(shifted, tmp_path, twelve_year_noise(shared), TWELVE, options)
     found = chain.diagnostics["parameters"]["gw_log10_A"]
     assert [found["q05"], found["median"], found["q95"]] == pytest.approx([-14.85, -14.70, -14.56], abs=0.03)
-    own = ptafp.scan(ptafp.prepare(pulsars, twelve_year_noise(shared), TWELVE, chain=chain, draws=2000))
+    own = ptafp.scan(Search(search.array, choose_draws(search.array, chain, 2000, 0)))
     np.testing.assert_allclose(own.two_fp_mean, reference.two_fp_mean, atol=2)
 
 

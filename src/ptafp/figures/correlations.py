@@ -37,6 +37,7 @@ def correlated_fp(summary: xr.Dataset) -> Figure:
     null.set(xlabel=f"{TWO_FP} up to {style.nanohertz(low).max():.0f} nHz", ylabel="Density")
     scatter.plot(style.nanohertz(summary), np.sqrt(2 * dof), "k")
     scatter.set(xlabel=style.FREQUENCY, ylabel=f"Standard deviation of {TWO_FP}", xscale="log")
+    style.plain_log_ticks(scatter.xaxis)
 
     curves = summary["mean_detection_rate"].isel(strain=slice(1, None))
     for curve, colour, line in zip(curves, (BLUE, ORANGE, ORANGE), ("-", "-", "--"), strict=True):

@@ -140,6 +140,7 @@ def limits(result: xr.Dataset) -> Figure:
             label="Held at the null median",
         )
         axes.set(xlabel=FREQUENCY, xscale="log", yscale="log")
+        style.plain_log_ticks(axes.xaxis)
     strain.set_ylabel("Strain $h_0$")
     distance.set_ylabel(
         rf"Least distance (Mpc) for $\mathcal{{M}} = 10^{{{np.log10(settings['chirp_mass_msun']):.3g}}} M_\odot$"

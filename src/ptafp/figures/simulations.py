@@ -3,7 +3,6 @@
 import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from ptafp.figures import style
 from ptafp.figures.style import BLUE, ESTIMATOR_COLOURS, GREY, ORANGE, RED, SKY, TWO_FP
@@ -47,8 +46,7 @@ def violins(summary: xr.Dataset) -> Figure:
     style.null_beside(main, side, summary["degrees_of_freedom"].values, frequency)
     if logarithmic:
         main.set_yscale("log")
-        main.yaxis.set(major_locator=LogLocator(subs=(1, 2, 5)), minor_formatter=NullFormatter())
-        main.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+        style.plain_log_ticks(main.yaxis)
     style.legend_above(figure, [style.swatch(colour, labels[colour]) for colour in present], columns=5)
     return figure
 

@@ -4,8 +4,10 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
+from matplotlib.ticker import LogLocator, NullFormatter
 from scipy import special
 
 from ptafp.common.units import Array
@@ -40,6 +42,13 @@ def legend_above(figure: Figure, extra: list[Any] | None = None, columns: int = 
     handles = (extra or []) + [handle for axes in figure.axes for handle in axes.get_legend_handles_labels()[0]]
     distinct = {handle.get_label(): handle for handle in handles}
     figure.legend(distinct.values(), distinct, loc="outside upper center", ncols=columns)
+
+
+def plain_log_ticks(axis: Axis) -> None:
+    """Label a logarithmic axis at 1, 2, 5, 10 and so on."""
+    axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    axis.set_major_formatter("{x:g}")
+    axis.set_minor_formatter(NullFormatter())
 
 
 def nanohertz(result: Any) -> Array:
