@@ -21,8 +21,9 @@ def _agreement(ours: dict, peer: dict) -> str:
 
 
 def scan(_: argparse.Namespace) -> Iterator[str]:
-    work = {"data": "simulated", "draws": 1000}
     with tempfile.TemporaryDirectory() as cache:
+        work = {"data": f"{cache}/array.npz", "draws": 1000}
+        call("kernels:store_simulated", path=work["data"])
         cold, warm = (call("kernels:our_scan", cache, **work) for _ in range(2))
         peer, ours = call("kernels:peer_scan", **work), call("kernels:our_scan", cache, **work, repeats=3)
     yield (

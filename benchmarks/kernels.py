@@ -7,6 +7,7 @@ import numpy as np
 
 import ptafp
 from benchmarks import arrays
+from ptafp.common import store
 
 
 def _seconds(work: Callable[[], object], repeats: int = 1) -> float:
@@ -19,10 +20,16 @@ def _seconds(work: Callable[[], object], repeats: int = 1) -> float:
     return float(np.median(times))
 
 
+def store_simulated(path: str) -> dict:
+    """Simulating is no part of a scan, so both sides load the array."""
+    store.save(path, arrays.simulated())
+    return {}
+
+
 def _case(data: str) -> tuple[list, object, ptafp.ModelOptions, dict[str, float], int]:
-    """Pulsars, noise, model, the values to draw around, and the number of frequencies."""
-    if data == "simulated":
-        pulsars, values = arrays.simulated()
+    """Pulsars, noise, model, the values to draw around, and the number of frequencies. `data` is "real" or a file."""
+    if data != "real":
+        pulsars, values = store.load(data)
         return pulsars, values, arrays.SIMULATED_MODEL, values, 50
     from ptafp.api import modelled
 

@@ -1,4 +1,6 @@
 import json
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -54,6 +56,11 @@ def test_a_legacy_code_page_is_tolerated_only_in_comments(tmp_path):
     (tmp_path / "file").write_bytes("1 # µs\n2 µs\n".encode("cp1252"))
     with pytest.raises(ptafp.InputError, match="line 2"):
         read_text(tmp_path / "file")
+
+
+def test_opening_a_result_does_not_import_pint(pytestconfig):
+    code = "import sys, ptafp; ptafp.open_result('tests/stored/1').two_fp.mean(); sys.exit('pint' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code], cwd=pytestconfig.rootpath).returncode == 0
 
 
 def test_names_of_one_pulsar_match():

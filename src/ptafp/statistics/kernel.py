@@ -40,14 +40,18 @@ def _one_draw(variances: jax.Array, basis: jax.Array, targets: jax.Array) -> jax
     return jnp.stack(lax.reduce(terms, (0.0,) * 5, lambda a, b: tuple(map(jnp.add, a, b)), (0,)))
 
 
-@partial(jax.jit, static_argnames="together")
-def _batch(variances: jax.Array, count: int, basis: jax.Array, targets: jax.Array, together: bool) -> jax.Array:
-    """The products of the first `count` draws of a batch."""
-    if together:
-        return jax.vmap(_one_draw, (0, None, None))(variances, basis, targets)
+_all_at_once = jax.jit(jax.vmap(_one_draw, (0, None, None)))
 
-    # On a CPU, batched LAPACK calls wait on XLA's thread pool from inside it, and can deadlock on few
-    # cores. A loop of single calls never enters the pool.
+
+# The time goes into LAPACK and matrix products, so optimising the code around them only delays the start.
+@partial(jax.jit, compiler_options={"xla_backend_optimization_level": 1, "xla_llvm_disable_expensive_passes": True})
+def _one_by_one(variances: jax.Array, basis: jax.Array, targets: jax.Array, count: int) -> jax.Array:
+    """The products of the first `count` draws of a batch.
+
+    On a CPU, batched LAPACK calls wait on XLA's thread pool from inside it, and can deadlock on few cores.
+    A loop of single calls never enters the pool.
+    """
+
     def step(i: jax.Array, products: jax.Array) -> jax.Array:
         return products.at[i].set(_one_draw(variances[i], basis, targets))
 
@@ -56,7 +60,7 @@ def _batch(variances: jax.Array, count: int, basis: jax.Array, targets: jax.Arra
 
 def _padded_size(size: int) -> int:
     """A few sizes serve all pulsars, because each one is compiled."""
-    step = 8 if size <= 104 else 64
+    step = 16 if size <= 80 else 64
     return -(-size // step) * step
 
 
@@ -105,7 +109,8 @@ class Kernel:
         variances = np.zeros((self._size, operands.basis.shape[1]))
         variances[: len(values)] = np.repeat(self._array.spectra.of_pulsar(index, values), 2, axis=-1)
         with jax.enable_x64(True):
-            inside = _batch(variances, len(values), operands.basis, operands.targets, self._together)
+            inputs = variances, operands.basis, operands.targets
+            inside = _all_at_once(*inputs) if self._together else _one_by_one(*inputs, len(values))
         return np.asarray(inside)[: len(values)] + operands.outside
 
     def batches(self, values: Array) -> Iterator[Products]:

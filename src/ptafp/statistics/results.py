@@ -7,6 +7,7 @@ import xarray as xr
 
 from ptafp.common.errors import reading
 from ptafp.common.files import PathLike, atomic, existing_file
+from ptafp.common.labelled import prepare_xarray
 from ptafp.common.store import check_format
 
 _SUMMARY = ["two_fp_ml", "two_fp_mean", "two_fp_std", "p_local", "p_global"]
@@ -47,6 +48,7 @@ def save_result(result: xr.Dataset, folder: PathLike) -> None:
 def open_result(path: PathLike) -> xr.Dataset:
     """Load a result file, or the scan.nc in a folder."""
     file = existing_file(Path(path) / "scan.nc" if Path(path).is_dir() else path)
+    prepare_xarray()
     with reading(file, "a ptafp result"):
         result = xr.load_dataset(file, engine="h5netcdf")
         check_format(file, result.attrs.get("format_version"))

@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 
 from ptafp.common.errors import listing
+from ptafp.common.labelled import prepare_xarray
 from ptafp.common.limits import MAX_DRAWS, check_count
 from ptafp.common.store import FORMAT_VERSION
 from ptafp.common.units import Array
@@ -71,6 +72,7 @@ class Search:
 
     def dataset(self, kind: str, variables: dict[str, Any], coords: Any = None, **settings: Any) -> xr.Dataset:
         """A result, labelled with everything needed to repeat it."""
+        prepare_xarray()
         array = self.array
         attrs = {
             "kind": kind,
