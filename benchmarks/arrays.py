@@ -17,7 +17,8 @@ RELEASE = SHARED / "data" / "ng12p5"
 SIMULATED_MODEL = ptafp.ModelOptions(red_components=50, common_components=50, unit_efac=True)
 REAL_MODEL = ptafp.ModelOptions(common_components=5, common_gamma=13 / 3)
 REAL_NOISE = [RELEASE / "noise" / name for name in ("channelized_12p5yr_v3_full_noisedict.json", "12p5yr_maxlike.json")]
-FIVE_REAL = ("B1855+09", "J1640+2224", "J1741+1351", "J1911+1347", "J2043+1711")
+# The first five by name. Their mean number of TOAs, which sets fastfp's cost, is near that of all 45.
+FIVE_REAL = ("B1855+09", "B1937+21", "B1953+29", "J0023+0923", "J0030+0451")
 
 
 def simulated(copies: int = 1, count: int | None = None) -> tuple[list, dict[str, float]]:

@@ -60,7 +60,7 @@ def _one_by_one(variances: jax.Array, basis: jax.Array, targets: jax.Array, coun
 
 def _padded_size(size: int) -> int:
     """A few sizes serve all pulsars, because each one is compiled."""
-    step = 16 if size <= 80 else 64
+    step = 12 if size <= 84 else 64
     return -(-size // step) * step
 
 
