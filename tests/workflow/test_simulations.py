@@ -139,6 +139,14 @@ def test_only_the_scan_asks_for_a_gpu(workflow, tmp_path, setting, rules):
     assert all("log:" in text and "mem_mb" in text and "runtime" in text for name, text in blocks if "output:" in text)
 
 
+def test_python_in_a_path_with_a_space(tmp_path):
+    (tmp_path / "my env").symlink_to(sys.prefix)
+    python = tmp_path / "my env" / os.path.relpath(sys.executable, sys.prefix)
+    words = [python, "-m", "ptafp", "run", "results/small/array.npz", *SMALL]
+    done = subprocess.run(words, cwd=tmp_path, capture_output=True, text=True)
+    assert (tmp_path / "results/small/array.npz").exists(), done.stderr
+
+
 def test_the_api_notebook_runs(pytestconfig):
     notebook = nbformat.read(pytestconfig.rootpath / "notebooks/scan_with_the_api.ipynb", 4)
     assert "image/png" in str(NotebookClient(notebook).execute().cells)

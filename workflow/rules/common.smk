@@ -2,6 +2,7 @@
 
 import os
 import re
+import shlex
 import sys
 from pathlib import Path
 
@@ -33,6 +34,10 @@ ENGINE_ENV = "../../envs/libstempo.yaml" if SETTINGS["simulation"]["engine"] == 
 ARRAY = {key: value for key, value in SETTINGS["simulation"].items() if key not in ("realisations", "batch_size")}
 # Lets a job in a conda environment import this very ptafp.
 os.environ.update(PTAFP_PARENT=str(Path(ptafp.__file__).parents[1]))
+# Snakemake puts this path into shell commands unquoted, so one with a space is reached through PATH instead.
+if shlex.quote(sys.executable) != sys.executable:
+    os.environ.update(PATH=os.pathsep.join([str(Path(sys.executable).parent), *os.get_exec_path()]))
+    sys.executable = Path(sys.executable).name
 
 
 def one_of(names):
