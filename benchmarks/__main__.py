@@ -76,6 +76,7 @@ def growth(_: argparse.Namespace) -> Iterator[str]:
     pairs = {
         "pulsars (15 to 150)": [call("kernels:growth", copies=copies) for copies in (1, 10)],
         "TOAs (30,000 to 300,000)": [call("kernels:many_toas", toas=toas) for toas in (30_000, 300_000)],
+        "TOAs (100,000 to a million)": [call("kernels:many_toas", toas=toas) for toas in (100_000, 1_000_000)],
         "draws (500 to 5,000)": [call("kernels:growth", draws=draws) for draws in (500, 5000)],
     }
     small = ["results/small/summaries/source_16nhz.nc", "--configfile", "small", "--config", "simulation.batch_size=10"]

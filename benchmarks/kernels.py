@@ -1,6 +1,7 @@
 """Timed work on one core: scans by ptafp and by fastfp, the likelihood, and matrix multiplication."""
 
 import time
+import tracemalloc
 from collections.abc import Callable
 
 import numpy as np
@@ -93,29 +94,27 @@ def others() -> dict:
     }
 
 
-def growth(copies: int = 1, count: int = 15, draws: int = 200) -> dict:
-    """The time to reduce and scan, once compiled, and the most memory that NumPy held."""
-    import tracemalloc
-
-    pulsars, values = arrays.simulated(copies, count)
-    chain = arrays.scattered(values, draws)
-
-    def work() -> None:
-        ptafp.scan(ptafp.prepare(pulsars, values, arrays.SIMULATED_MODEL, frequencies=50, chain=chain))
-
-    ptafp.scan(ptafp.prepare(pulsars[:count], values, arrays.SIMULATED_MODEL, frequencies=50, chain=chain, draws=100))
+def _cost(work: Callable[[], object]) -> dict:
+    """The most memory that NumPy holds in a first run, which also compiles, and the time of later ones."""
     tracemalloc.start()
-    return {"seconds": _seconds(work), "bytes": tracemalloc.get_traced_memory()[1]}
+    work()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return {"seconds": _seconds(work, 2), "bytes": peak}
+
+
+def growth(copies: int = 1, draws: int = 200) -> dict:
+    """Reduce and scan copies of 15 pulsars."""
+    pulsars, values = arrays.simulated(copies, 15)
+    chain = arrays.scattered(values, draws)
+    return _cost(
+        lambda: ptafp.scan(ptafp.prepare(pulsars, values, arrays.SIMULATED_MODEL, frequencies=50, chain=chain))
+    )
 
 
 def many_toas(toas: int) -> dict:
-    """The reduction of one pulsar with ECORR, in epochs of 30 channels."""
-    import tracemalloc
-
+    """Reduce one pulsar with ECORR, in epochs of 30 channels."""
     from tests import builders
 
     pulsar = builders.pulsar(epochs=toas // 30, channels=30)
-    noise = builders.noise([pulsar], common=False)
-    ptafp.prepare([builders.pulsar()], noise)
-    tracemalloc.start()
-    return {"seconds": _seconds(lambda: ptafp.prepare([pulsar], noise)), "bytes": tracemalloc.get_traced_memory()[1]}
+    return _cost(lambda: ptafp.prepare([pulsar], builders.noise([pulsar], common=False)))

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 import ptafp
 from ptafp.noise.model import build_model
+from ptafp.reduction import reducer
 from ptafp.reduction.solve import chi_squared
 from ptafp.reduction.whiten import Whitener, ecorr_epochs
 from tests import builders, dense
@@ -39,6 +40,13 @@ def test_chi_squared_matches_a_dense_solve():
         found = chi_squared(search.array.pulsars[i], search.array.spectra.of_pulsar(i, search.draws.point))
         assert found == pytest.approx(pulsars[i].residuals_s @ inverse @ pulsars[i].residuals_s, rel=1e-9)
         assert search.array.pulsars[i].dimensions == 72 - 6
+
+
+def test_factoring_in_blocks_changes_nothing(monkeypatch):
+    pulsars = [builders.pulsar(epochs=300, channels=10, years=3), builders.pulsar(1)]
+    whole = builders.two_fp(pulsars, frequencies=[4e-9, 7e-8])
+    monkeypatch.setattr(reducer, "_BLOCK_ROWS", 100)
+    np.testing.assert_allclose(builders.two_fp(pulsars, frequencies=[4e-9, 7e-8]), whole, rtol=1e-9)
 
 
 def test_memory_grows_linearly_to_300_000_toas():

@@ -25,7 +25,7 @@ class WhiteNoise:
 
 def chosen_backends(pulsar: Pulsar, flag: str | None) -> Labels:
     if flag is None:
-        return pulsar.backends  # type: ignore[no-any-return,unused-ignore]
+        return pulsar.backends
     if (name := flag.lstrip("-").lower()) not in pulsar.flags:
         raise InputError(f"{pulsar.source}: has no flag -{name} for --backend-flag. {suggestion(name, pulsar.flags)}")
     return pulsar.flags[name]

@@ -16,6 +16,7 @@ from ptafp.reduction.reduced import ReducedArray, ReducedPulsar, left_singular_v
 from ptafp.reduction.whiten import Whitener
 
 log = logging.getLogger(__name__)
+_BLOCK_ROWS = 4096
 
 # Singular values below these fractions of a column's length are dropped.
 _TIMING_TOLERANCE = 1e-13  # only what rounding cannot tell from a repeated column
@@ -25,11 +26,27 @@ _OUTSIDE_TOLERANCE = 1e-12  # just above what rounding leaves of a template that
 _ABSORBED_TOLERANCE = 1e-8  # a template this much shorter than its sinusoid is absorbed
 
 
+def _qr(columns: Array) -> tuple[Array, Array]:
+    """An economic QR factorisation. A tall matrix goes in blocks of rows, each of which fits the CPU's cache."""
+    count = len(columns) // max(_BLOCK_ROWS, 16 * columns.shape[1])
+    if count < 2:
+        return linalg.qr(columns, mode="economic", overwrite_a=True, check_finite=False)
+    q = np.empty(columns.shape)
+    blocks, tops = np.array_split(q, count), []
+    for block, rows in zip(blocks, np.array_split(columns, count), strict=True):
+        block[:], top = _qr(rows)
+        tops.append(top)
+    mixing, r = _qr(np.vstack(tops))
+    for block, part in zip(blocks, np.split(mixing, count), strict=True):
+        block[:] = block @ part
+    return q, r
+
+
 def _span(columns: Array, least: float) -> tuple[Array, Array]:
     """Orthonormal Q and small R with Q R = columns, but for singular values below `least`."""
     if not columns.size or np.linalg.norm(columns) <= least:
         return np.zeros((len(columns), 0)), np.zeros((0, columns.shape[1]))
-    q, r = linalg.qr(columns, mode="economic", overwrite_a=True, check_finite=False)
+    q, r = _qr(columns)
     if linalg.svdvals(r, check_finite=False)[-1] > least:
         return q, r
     u, singular = left_singular_vectors(r)
