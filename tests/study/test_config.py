@@ -14,6 +14,7 @@ from tests import builders
 TEXT = "seed: 7\nsimulation:\n  pulsars: [J1909-3744, B1855+09]\ncorrelations:\n  frequency_hz: 1e-8\ndevice: cpu\n"
 FORMS = builders.SAVED_AS | {
     "capitals": lambda text: text.upper().encode(),
+    "no-break spaces": lambda text: text.replace(": ", ":\u00a0").encode(),
     "hyphens": lambda text: text.replace("_", "-").encode(),
     "unicode minus": lambda text: text.replace("e-", "e\u2212").encode(),
 }

@@ -28,8 +28,9 @@ class _TextLoader(yaml.BaseLoader):
 
 
 def parse_yaml(text: str, where: object) -> Any:
+    tidied = "\n".join(line.rstrip() for line in text.replace(":\u00a0", ": ").split("\n"))
     try:
-        return yaml.load("\n".join(line.rstrip() for line in text.split("\n")), _TextLoader)
+        return yaml.load(tidied, _TextLoader)
     except yaml.YAMLError as error:
         mark = getattr(error, "problem_mark", None)
         place = f"{where}, line {mark.line + 1}" if mark else where
