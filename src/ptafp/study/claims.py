@@ -105,6 +105,8 @@ def _nanograv12(scan: xr.Dataset) -> Iterator[Row]:
     local = p_local(scan["two_fp"].values, scan["degrees_of_freedom"].values)
     nanohertz = scan["frequency_hz"].values * 1e9
     at = int(np.abs(nanohertz - 51.5).argmin())
+    if abs(nanohertz[at] - 51.5) > 0.5:  # another grid says nothing about these claims
+        return
 
     def mean(values: np.ndarray) -> tuple[float, float]:
         """Draws follow the chain's order, so the scatter of 20 long runs allows for their correlation."""
