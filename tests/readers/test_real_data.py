@@ -6,10 +6,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import linalg
+from scipy import linalg, special
 
 import ptafp
 from ptafp.readers.download import git_blob_sha1, read_manifest
+from ptafp.sampling.likelihood import Likelihood
 from ptafp.statistics.draws import choose_draws
 from ptafp.statistics.search import Search
 from tests import dense
@@ -45,14 +46,31 @@ def test_the_12_year_data_with_the_published_chain_and_with_our_own(shared, tmp_
         51.5,
     ]
 
-    options = ptafp.SamplerOptions(ess_common=1500, priors={"gw_log10_A": (-18, -14)})
+    def sample(data, folder):
+        options = ptafp.SamplerOptions(ess_common=1500, priors={"gw_log10_A": (-18, -14)})
+        chain = ptafp.sample(data, tmp_path / folder, twelve_year_noise(shared), TWELVE, options)
+        return chain, [chain.diagnostics["parameters"]["gw_log10_A"][key] for key in ("q05", "median", "q95")]
+
+    chain, quantiles = sample(pulsars, "tables")
+    assert quantiles == pytest.approx(amplitude_by_quadrature(search), abs=0.02)
+    # The published chain is in another ephemeris, which moves the amplitude and the four lowest bins:
+    # see docs/real-data.md.
+    own = ptafp.scan(Search(search.array, choose_draws(search.array, chain, 4000, 0)))
+    np.testing.assert_allclose(own.two_fp_mean[4:], reference.two_fp_mean[4:], atol=2)
     stored = ptafp.read_chain(release / "chain").log_likelihood()
     shifted = in_the_chains_ephemeris(pulsars, twelve_year_noise(shared), TWELVE, search.draws.values[::8], stored[::8])
-    chain = ptafp.sample(shifted, tmp_path, twelve_year_noise(shared), TWELVE, options)
-    found = chain.diagnostics["parameters"]["gw_log10_A"]
-    assert [found["q05"], found["median"], found["q95"]] == pytest.approx([-14.85, -14.70, -14.56], abs=0.03)
-    own = ptafp.scan(Search(search.array, choose_draws(search.array, chain, 2000, 0)))
-    np.testing.assert_allclose(own.two_fp_mean, reference.two_fp_mean, atol=2)
+    assert sample(shifted, "shifted")[1] == pytest.approx([-14.85, -14.70, -14.56], abs=0.03)
+
+
+def amplitude_by_quadrature(search):
+    """Its 5%, 50% and 95% points. Given the amplitude, each pulsar's own noise is integrated out separately."""
+    likelihood, edges = Likelihood(search.array), np.linspace(-15.3, -14.3, 21)
+    own = [(gamma, size) for gamma in np.arange(0.25, 7, 0.5) for size in np.arange(-19.9, -11, 0.2)]
+    log_mass = []
+    for amplitude in (edges[1:] + edges[:-1]) / 2:
+        terms = [likelihood.terms(np.array([*pair * 45, 13 / 3, amplitude])) for pair in own]
+        log_mass.append(special.logsumexp(terms, axis=0).sum())
+    return np.interp([0.05, 0.5, 0.95], np.append(0, special.softmax(log_mass).cumsum()), edges)
 
 
 def test_the_15_year_data_through_the_command(shared, command, tmp_path):
