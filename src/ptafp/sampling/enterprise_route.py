@@ -90,7 +90,8 @@ def enterprise_pta(pulsars: Sequence[Pulsar], model: NoiseModel, bounds: Array) 
         name: parameter.Constant(low)(name) if low == high else parameter.Uniform(low, high)(name)
         for name, (low, high) in zip(model.red.parameters, bounds.tolist(), strict=True)
     }
-    collections, constants = [], {}
+    collections = []
+    constants: dict[str, float] = {}
     for pulsar in pulsars:
         signal, values = _white_signal(pulsar.name, model)
         # It must come first: it wraps the white noise that is added to it.

@@ -79,7 +79,7 @@ class Students:
     def __call__(self, current: Array, rng: np.random.Generator) -> tuple[Array, Array]:
         if len(self.parts) == 1:
             return self.parts[0](current, rng)
-        proposed = self.parts[rng.integers(len(self.parts))](current, rng)[0]
+        proposed = self.parts[int(rng.integers(len(self.parts)))](current, rng)[0]
         both = np.logaddexp.reduce([part.log_density(np.vstack([current, proposed])) for part in self.parts])
         return proposed, both[:1] - both[1:]
 
