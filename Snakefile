@@ -1,4 +1,4 @@
-"""Search pulsar timing array data for continuous gravitational waves. See README.md."""
+# Search pulsar timing array data for continuous gravitational waves. See README.md.
 
 from snakemake.utils import min_version
 

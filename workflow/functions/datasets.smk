@@ -1,4 +1,4 @@
-"""Inputs and parameters of the rules for real data."""
+# Inputs and parameters of the rules for real data.
 
 
 def setting(key):
@@ -38,4 +38,9 @@ def chain_files(wildcards):
 
 def drawing(wildcards):
     dataset = DATASETS[wildcards.dataset]
-    return {"chain": chain_path(wildcards.dataset), "burn_in": dataset["burn_in"], "draws": dataset["draws"], "seed": SETTINGS["seed"]}
+    return {
+        "chain": chain_path(wildcards.dataset),
+        "burn_in": dataset["burn_in"],
+        "draws": dataset["draws"],
+        "seed": SETTINGS["seed"],
+    }

@@ -1,4 +1,4 @@
-"""Memory and run time. docs/performance.md has the measurements, and each retry doubles them."""
+# Memory and run time. docs/performance.md has the measurements, and each retry doubles them.
 
 
 def memory(megabytes):

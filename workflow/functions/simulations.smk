@@ -1,4 +1,4 @@
-"""Inputs and parameters of the rules for simulations."""
+# Inputs and parameters of the rules for simulations.
 
 
 def scenario_settings(name):
@@ -11,7 +11,9 @@ def analysis_settings(wildcards):
 
 def model_settings(wildcards):
     """What sampling depends on."""
-    return {key: value for key, value in analysis_settings(wildcards).items() if key not in ("frequencies", "correlations")}
+    return {
+        key: value for key, value in analysis_settings(wildcards).items() if key not in ("frequencies", "correlations")
+    }
 
 
 def analysed_scenario(wildcards):

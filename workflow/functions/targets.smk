@@ -1,4 +1,4 @@
-"""Which figures, tables and reports each study has."""
+# Which figures, tables and reports each study has.
 
 
 def figure_of(wildcards):
@@ -36,7 +36,10 @@ def study_settings(wildcards):
 
 def study_files(study):
     """The report, and the figures too, so that a deleted one is made again."""
-    return [f"results/{study}/report.html", *(file for figure in FIGURES[study] for file in figure_files(study, figure))]
+    return [
+        f"results/{study}/report.html",
+        *(file for figure in FIGURES[study] for file in figure_files(study, figure)),
+    ]
 
 
 def default_reports():

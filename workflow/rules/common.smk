@@ -1,4 +1,4 @@
-"""The checked settings, and the functions that the rules call."""
+# The checked settings, and the functions that the rules call.
 
 import os
 import re

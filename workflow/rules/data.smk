@@ -1,4 +1,4 @@
-"""Real data: download, read and reduce."""
+# Real data: download, read and reduce.
 
 
 rule download:

@@ -1,4 +1,4 @@
-"""Noise posteriors. Checkpoints are not outputs, so they outlive a failed job."""
+# Noise posteriors. Checkpoints are not outputs, so they outlive a failed job.
 
 
 rule sample:
@@ -40,7 +40,9 @@ rule sample_dataset:
     threads: 1
     resources:
         mem_mb=memory(2000),
-        runtime=lambda wildcards, attempt: sampling_minutes(DATASETS[wildcards.dataset]["sampler"], 20)(wildcards, attempt),
+        runtime=lambda wildcards, attempt: sampling_minutes(DATASETS[wildcards.dataset]["sampler"], 20)(
+            wildcards, attempt
+        ),
     params:
         noise=setting("noise"),
         model=setting("model"),

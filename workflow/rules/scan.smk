@@ -1,4 +1,4 @@
-"""The scan, which alone can ask for a GPU, and the statistics that follow it."""
+# The scan, which alone can ask for a GPU, and the statistics that follow it.
 
 
 rule scan:

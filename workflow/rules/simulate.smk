@@ -1,4 +1,4 @@
-"""Simulated arrays and their realisations."""
+# Simulated arrays and their realisations.
 
 
 rule array:

@@ -1,4 +1,4 @@
-"""The tables that figures and reports read."""
+# The tables that figures and reports read.
 
 
 rule summarise:
