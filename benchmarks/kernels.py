@@ -74,21 +74,18 @@ def dgemm() -> dict:
 
 def others() -> dict:
     """The likelihood, and a correlated draw beside an ordinary one of the same model."""
+    from ptafp.sampling.factor import work
     from ptafp.sampling.likelihood import Likelihood
 
     pulsars, values = arrays.simulated()
     search = ptafp.prepare(pulsars, values, arrays.SIMULATED_MODEL, frequencies=1)
     likelihood = Likelihood(search.array)
-    flops = sum(
-        p.columns**3 / 3 if high else p.rank**2 * p.columns + p.rank**3 / 3
-        for p, high in zip(likelihood._pulsars, likelihood._high_rank, strict=True)
-    )
     model = ptafp.ModelOptions(common_components=14, unit_efac=True)
     correlated = ptafp.prepare(pulsars, values, model, chain=arrays.scattered(values, 1000))
     ptafp.scan(correlated)
     return {
         "likelihood_s": _seconds(lambda: likelihood.terms(search.draws.point), 500),
-        "likelihood_flops": flops,
+        "likelihood_flops": sum(work(pulsar.basis.shape) for pulsar in search.array.pulsars),
         "ordinary_s": _seconds(lambda: ptafp.scan(correlated)) / 1000,
         "correlated_s": _seconds(lambda: ptafp.correlated_fp(correlated, max_draws=9)) / 10,
     }

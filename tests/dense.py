@@ -87,23 +87,37 @@ def shares(pulsars, values, model, frequencies):
     )
 
 
-def exact_shares(pulsar, pulsars, values, model, frequencies):
-    """The same to 90 digits, with the timing model as a process of nearly infinite variance."""
+def _exactly_whitened(pulsar, pulsars, values, model, vectors):
+    """L⁻¹ vectors and ln det L in decimals, with the timing model as a process of nearly infinite variance."""
     to_decimal = np.vectorize(decimal.Decimal, otypes=[object])
+    design = pulsar.design_matrix.toarray()
+    factor = to_decimal(np.column_stack([red_factors(pulsar, pulsars, values, model), 1e15 * design]))
+    matrix = to_decimal(white_covariance(pulsar, values)) + factor @ factor.T
+    vectors, log_det = to_decimal(vectors), 0
+    for i in range(len(matrix)):  # Cholesky and forward substitution in one
+        pivot = matrix[i, i].sqrt()
+        column, vectors[i] = matrix[i + 1 :, i] / pivot, vectors[i] / pivot
+        matrix[i + 1 :, i + 1 :] -= np.outer(column, column)
+        vectors[i + 1 :] -= np.outer(column, vectors[i])
+        log_det += pivot.ln()
+    return vectors, log_det
+
+
+def exact_shares(pulsar, pulsars, values, model, frequencies):
+    """`shares` to 90 digits."""
+    vectors = np.column_stack([waves(pulsar.toas_s - interval(pulsars)[0], frequencies), pulsar.residuals_s])
     with decimal.localcontext(prec=90):
-        design = pulsar.design_matrix.toarray()
-        factor = to_decimal(np.column_stack([red_factors(pulsar, pulsars, values, model), 1e15 * design]))
-        matrix = to_decimal(white_covariance(pulsar, values)) + factor @ factor.T
-        vectors = np.column_stack([waves(pulsar.toas_s - interval(pulsars)[0], frequencies), pulsar.residuals_s])
-        vectors = to_decimal(vectors)
-        for i in range(len(matrix)):  # Cholesky and forward substitution in one
-            pivot = matrix[i, i].sqrt()
-            column, vectors[i] = matrix[i + 1 :, i] / pivot, vectors[i] / pivot
-            matrix[i + 1 :, i + 1 :] -= np.outer(column, column)
-            vectors[i + 1 :] -= np.outer(column, vectors[i])
+        vectors, _ = _exactly_whitened(pulsar, pulsars, values, model, vectors)
         s, c, r = vectors[:, 0:-1:2], vectors[:, 1:-1:2], vectors[:, -1:]
         ss, sc, cc, sr, cr = ((a * b).sum(axis=0) for a, b in ((s, s), (s, c), (c, c), (s, r), (c, r)))
         return ((sr * sr * cc - 2 * sr * cr * sc + cr * cr * ss) / (ss * cc - sc * sc)).astype(float)
+
+
+def exact_log_likelihood(pulsar, pulsars, values, model):
+    """`log_likelihood` to 90 digits, but for a constant."""
+    with decimal.localcontext(prec=90):
+        whitened, log_det = _exactly_whitened(pulsar, pulsars, values, model, pulsar.residuals_s[:, None])
+        return float(-(whitened * whitened).sum() / 2 - log_det)
 
 
 def hellings_downs(first, second):

@@ -11,8 +11,9 @@ from ptafp.sampling import likelihood
 from ptafp.sampling.likelihood import Likelihood
 from tests import builders, dense
 from tests.builders import MODEL
+from tests.sampling.test_factor import REGISTERS, dense_cost
 
-PULSARS = [builders.pulsar(0), builders.pulsar(1, years=1.5)]  # one takes each form of the likelihood
+PULSARS = [builders.pulsar(0), builders.pulsar(1, years=1.5)]  # one of full rank, and one far from it
 NOISE, WIDE = builders.noise(PULSARS), replace(MODEL, red_components=25)
 ARRAY = ptafp.prepare(PULSARS, NOISE, WIDE, frequencies=1).array
 
@@ -30,13 +31,49 @@ def test_matches_a_dense_calculation(log10_amplitude, gamma, common):
     np.testing.assert_allclose(terms(ARRAY, values) - terms(ARRAY, NOISE), np.diff(expected, axis=0)[0], atol=1e-6)
 
 
+@pytest.mark.parametrize("share", [0.0, 2.0])  # in lanes, and alone
+@pytest.mark.parametrize("gamma", [0.0, 3.5, 7.0])
+def test_the_loudest_noise_of_the_prior_loses_no_accuracy(monkeypatch, share, gamma):
+    monkeypatch.setattr(likelihood, "_FULL_ENOUGH", share)
+    loud = builders.noise(PULSARS, -11, gamma)
+    expected = [[dense.exact_log_likelihood(p, PULSARS, values, WIDE) for p in PULSARS] for values in (NOISE, loud)]
+    found = terms(ARRAY, loud) - terms(ARRAY, NOISE)
+    np.testing.assert_allclose(found, np.diff(expected, axis=0)[0], rtol=0, atol=1e-6)
+
+
 def test_its_two_forms_agree(monkeypatch):
-    assert list(Likelihood(ARRAY)._high_rank) == [True, False]
     found = []
-    for share in (0.0, 1.0):
-        monkeypatch.setattr(likelihood, "_LOW_RANK", share)
+    for share, alone in ((0.0, 0), (2.0, 2)):
+        monkeypatch.setattr(likelihood, "_FULL_ENOUGH", share)
+        assert len(Likelihood(ARRAY)._alone) == alone
         found.append(terms(ARRAY, NOISE))
-    np.testing.assert_allclose(*found, atol=1e-9)
+    np.testing.assert_allclose(*found, rtol=0, atol=1e-9)
+
+
+@pytest.mark.parametrize("registers", REGISTERS)
+def test_pulsars_of_unlike_models_keep_their_own_terms(monkeypatch, registers):
+    """Several groups, one pulsar alone, and one with no red noise at all, asked for in any order."""
+    monkeypatch.setattr(likelihood, "host_registers", lambda: registers)
+    monkeypatch.setattr(likelihood, "_FULL_ENOUGH", 0.55)
+    pulsars = [replace(builders.pulsar(years=3 + i / 2, seed=i), name=f"J00{10 + i}+0000") for i in range(17)]
+    counts = {
+        f"{p.name}_red_noise_components": count for p, count in zip(pulsars, [25, 0, *[5, 6, 6] * 5], strict=True)
+    }
+    noise = builders.noise(pulsars, common=False)
+    noise = {name: value for name, value in noise.items() if not name.startswith(f"{pulsars[1].name}_red")}
+    array = ptafp.prepare(pulsars, noise | counts, replace(MODEL, common_components=0), frequencies=1).array
+    subject, values = Likelihood(array), np.array([noise[name] for name in array.model.parameters])
+    assert 0 in subject._alone and len(subject._members) > 1 and not array.pulsars[1].basis.size
+    expected = np.array(
+        [
+            -0.5 * (dense_cost(p.basis, p.residual, array.spectra.of_pulsar(i, values).repeat(2)) + p.power_outside)
+            for i, p in enumerate(array.pulsars)
+        ]
+    )
+    for chosen in ([7], [1, 0], [10, 2, 5], [], range(17)):
+        subject.terms(values + 0.1)  # leaves stale results behind
+        chosen = np.array(chosen, int)
+        np.testing.assert_allclose(subject.terms(values, chosen), expected[chosen], rtol=1e-10)
 
 
 def assert_matches_enterprise(pulsars, noise, model, tolerance):

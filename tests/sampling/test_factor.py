@@ -1,0 +1,49 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from ptafp.sampling.factor import LaneGroups, Term, factor_alone
+from ptafp.sampling.lanes import Registers
+
+# LLVM splits or joins vectors to fit the CPU, so every machine can run the code of every other.
+REGISTERS = [Registers(8, 32), Registers(4, 16), Registers(2, 16), Registers(2, 32)]
+SHAPES = st.tuples(st.integers(1, 23), st.integers(0, 9)).map(lambda pair: (pair[0], sum(pair)))
+
+
+def dense_cost(basis, residual, variances):
+    covariance = np.eye(len(basis)) + basis * variances @ basis.T
+    return residual @ np.linalg.solve(covariance, residual) + np.linalg.slogdet(covariance)[1]
+
+
+def problem(shapes, seed):
+    """Terms, and the variances that they share, none of which is in a term's own order."""
+    rng = np.random.default_rng(seed)
+    modes = np.split(rng.permutation(sum(shape[1] for shape in shapes)), np.cumsum([shape[1] for shape in shapes]))
+    terms = [
+        Term(np.triu(rng.standard_normal(shape)), rng.standard_normal(shape[0]), own)
+        for shape, own in zip(shapes, modes, strict=False)
+    ]
+    variances = 10 ** rng.uniform(-3, 3, sum(map(len, modes)))
+    return terms, variances, [dense_cost(term.basis, term.residual, variances[term.modes]) for term in terms]
+
+
+def in_lanes(terms, variances, registers):
+    groups = [terms[start : start + registers.lanes] for start in range(0, len(terms), registers.lanes)]
+    return LaneGroups(groups, registers).factor(variances, range(len(groups))).ravel()[: len(terms)]
+
+
+@pytest.mark.parametrize("registers", REGISTERS)
+@given(st.lists(SHAPES, min_size=1, max_size=11), st.integers(0, 1000))
+def test_both_ways_match_a_dense_calculation(registers, shapes, seed):
+    terms, variances, expected = problem(shapes, seed)
+    np.testing.assert_allclose(in_lanes(terms, variances, registers), expected, rtol=1e-9, atol=1e-12)
+    np.testing.assert_allclose([factor_alone(term, variances) for term in terms], expected, rtol=1e-9, atol=1e-12)
+
+
+@pytest.mark.parametrize("registers", REGISTERS)
+def test_a_lane_that_fails_spoils_no_other(registers):
+    terms, variances, expected = problem([(9, 12)] * 9, 0)
+    variances[terms[1].modes] = -1e3
+    expected[1] = np.nan
+    np.testing.assert_allclose(in_lanes(terms, variances, registers), expected, rtol=1e-9)
