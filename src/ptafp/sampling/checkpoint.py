@@ -10,9 +10,7 @@ from ptafp.common.errors import InputError
 from ptafp.common.files import atomic, read_json, write_json, write_text
 from ptafp.common.store import check_format
 from ptafp.common.units import Array
-from ptafp.readers.chains import DIAGNOSTICS, PTMCMC_COLUMNS
-
-CHAIN = "chain_1.txt"
+from ptafp.readers.chains import CHAIN, DIAGNOSTICS, PTMCMC_COLUMNS
 
 
 def checkpoint_folder(folder: Path, fingerprint: str) -> Path:

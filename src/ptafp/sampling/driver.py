@@ -20,7 +20,7 @@ from ptafp.common.store import FORMAT_VERSION, fingerprint
 from ptafp.common.units import Array
 from ptafp.common.versions import VERSION, versions
 from ptafp.noise.model import RedModel
-from ptafp.readers.chains import PTMCMC_COLUMNS
+from ptafp.readers.chains import CHAIN, PTMCMC_COLUMNS
 from ptafp.sampling import checkpoint
 from ptafp.sampling.diagnostics import diagnose, effective_sizes, targets
 from ptafp.sampling.options import SamplerOptions
@@ -85,18 +85,24 @@ def run_sampler(
         return
     working = make_folder(checkpoint.checkpoint_folder(folder, identity))
     blocks = math.ceil(options.max_samples / route.block)
+    wanted, slowest = targets(names, options), len(names) - 1
     with threadpool_limits(1):  # threads only slow down matrices this small
         for block, samples in enumerate(run_blocks(route, working, seed, blocks), 1):
             kept = samples[int(route.burn_in * len(samples)) :]
             reached = min(len(kept) / options.min_samples, 1)
             if reached == 1 and _is_checked(block):
-                reached = float((effective_sizes(kept) / targets(names, options)).min())
+                # While the parameter that lagged last time still lags, the others need no check.
+                reached = float(effective_sizes(kept[:, [slowest]])[0] / wanted[slowest])
+                if reached >= 1:
+                    shares = effective_sizes(kept) / wanted
+                    slowest, reached = int(shares.argmin()), float(shares.min())
                 if reached >= 1:
                     break
             if progress and reached < 1:
                 progress(len(kept), min(math.ceil(len(kept) / reached), blocks * route.block))
 
-    rows = np.loadtxt(working / checkpoint.CHAIN, max_rows=len(samples))
+    last = np.loadtxt(working / CHAIN, usecols=range(-len(PTMCMC_COLUMNS), 0), max_rows=len(samples))
+    rows = np.hstack([samples, last])
     record: dict[str, Any] = {
         "format_version": FORMAT_VERSION,
         "fingerprint": identity,
@@ -110,9 +116,13 @@ def run_sampler(
     }
     priors = {name: bounds[model.parameters.index(name)] for name in names}
     checkpoint.publish(working, rows, priors, record)
+    _report(folder, len(kept), record)
+
+
+def _report(folder: Path, samples: int, record: dict[str, Any]) -> None:
     slowest = record["parameters"][record["slowest"]]
     status = f"{record['slowest']} has an effective sample size of {slowest['ess_bulk']:.0f}"
     if record["converged"]:
-        log.info("%s: %d samples. The slowest, %s", folder, len(kept), status)
+        log.info("%s: %d samples. The slowest, %s", folder, samples, status)
     else:
         log.warning("%s: NOT CONVERGED: %s of %g. Raise max_samples.", folder, status, slowest["ess_target"])

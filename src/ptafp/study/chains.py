@@ -3,12 +3,12 @@
 import numpy as np
 
 from ptafp.noise.processes import COMMON
-from ptafp.readers.chains import Chain, read_chain
+from ptafp.readers.chains import CHAIN, Chain, read_chain
 from ptafp.study.realisations import member, require
 
 
 def load_chain(manifest: str, index: int) -> Chain:
-    return read_chain(require(member(manifest, index) / "chain" / "chain_1.txt", "sample"))
+    return read_chain(require(member(manifest, index) / "chain" / CHAIN, "sample"))
 
 
 def held_common(donor: str | None, index: int) -> dict[str, float]:

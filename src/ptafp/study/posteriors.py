@@ -33,15 +33,17 @@ def sample(
 ) -> None:
     pulsars, options, model = load_pulsars(array), SamplerOptions(**sampler), model_of(analysis)
     realisations = [load_realisation(simulated, index) for index in indices(batch)]
-    shared = build_model(pulsars, [], replace(model, fixed=()))
-    arrays = reduce_realisations(pulsars, shared, np.zeros(0), [each.residuals_s for each in realisations])
+    if options.likelihood == "reduced":
+        shared = build_model(pulsars, [], replace(model, fixed=()))
+        arrays = reduce_realisations(pulsars, shared, np.zeros(0), [each.residuals_s for each in realisations])
     fingerprints = {}
-    for index, realisation, reduced in zip(indices(batch), realisations, arrays, strict=True):
+    for place, (index, realisation) in enumerate(zip(indices(batch), realisations, strict=True)):
         folder = Path(member(manifest, index), "chain")
         seed, held = derived_seed(realisation.truth["seed"], name), held_common(donor, index)
         if options.likelihood == "reduced":
             red = build_model(pulsars, [held], model).checked().red
-            run_sampler(ReducedRoute(replace(reduced, model=red), options.bounds(red)), red, options, seed, folder)
+            route = ReducedRoute(replace(arrays[place], model=red), options.bounds(red))
+            run_sampler(route, red, options, seed, folder)
         else:
             noisy = [replace(p, residuals_s=r) for p, r in zip(pulsars, realisation.residuals_s, strict=True)]
             api.sample(noisy, folder, held, model, options, seed=seed)
