@@ -80,4 +80,7 @@ class Basis:
 def sinusoids(time_s: Array, frequency_hz: Array) -> Array:
     """(times, 2 × frequencies): the sine and then the cosine of each frequency."""
     phase = 2 * np.pi * np.outer(time_s, frequency_hz)
-    return np.stack([np.sin(phase), np.cos(phase)], axis=-1).reshape(len(time_s), -1)
+    pairs = np.empty((len(time_s), 2 * len(frequency_hz)))
+    np.sin(phase, out=pairs[:, ::2])
+    np.cos(phase, out=pairs[:, 1::2])
+    return pairs

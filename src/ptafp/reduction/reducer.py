@@ -16,7 +16,7 @@ from ptafp.reduction.reduced import ReducedArray, ReducedPulsar, left_singular_v
 from ptafp.reduction.whiten import Whitener
 
 log = logging.getLogger(__name__)
-_BLOCK_ROWS = 4096
+_BLOCK_ROWS = 4096  # this many fit the CPU's cache
 
 # Singular values below these fractions of a column's length are dropped.
 _TIMING_TOLERANCE = 1e-13  # only what rounding cannot tell from a repeated column
@@ -27,7 +27,7 @@ _ABSORBED_TOLERANCE = 1e-8  # a template this much shorter than its sinusoid is 
 
 
 def _qr(columns: Array) -> tuple[Array, Array]:
-    """An economic QR factorisation. A tall matrix goes in blocks of rows, each of which fits the CPU's cache."""
+    """An economic QR factorisation. A tall matrix goes in blocks of rows."""
     count = len(columns) // max(_BLOCK_ROWS, 16 * columns.shape[1])
     if count < 2:
         return linalg.qr(columns, mode="economic", overwrite_a=True, check_finite=False)
@@ -54,10 +54,17 @@ def _span(columns: Array, least: float) -> tuple[Array, Array]:
     return q @ u, u.T @ r
 
 
+def _pair_lengths(columns: Array) -> Array:
+    """The length of each sine and cosine together."""
+    return np.sqrt(np.einsum("ij,ij->j", columns, columns).reshape(-1, 2).sum(axis=1))
+
+
 def _without(columns: Array, orthonormal: Array) -> Array:
     """Project in place, twice, so that a small remainder is itself orthogonal to rounding."""
     for _ in range(2):
-        columns -= orthonormal @ (orthonormal.T @ columns)
+        overlaps = orthonormal.T @ columns
+        for start in range(0, len(columns), _BLOCK_ROWS):
+            columns[start : start + _BLOCK_ROWS] -= orthonormal[start : start + _BLOCK_ROWS] @ overlaps
     return columns
 
 
@@ -119,8 +126,9 @@ class PulsarReducer:
         if index.any():
             columns *= (REFERENCE_MHZ / self._pulsar.radio_mhz[:, None]) ** index
         columns = self._whiten(self._rows(columns, index))
-        lengths = np.repeat(np.linalg.norm(columns.reshape(len(columns), -1, 2), axis=(0, 2)), 2)
-        inside, factor = _span(_without(columns / lengths, self._timing), tolerance)
+        lengths = np.repeat(_pair_lengths(columns), 2)
+        columns /= lengths
+        inside, factor = _span(_without(columns, self._timing), tolerance)
         # Triangular in order of frequency, R gives steep spectra a graded K, which Cholesky factors
         # accurately whatever its condition number.
         rotation = np.linalg.qr(factor[:, np.argsort(np.repeat(basis.frequency_hz, 2), kind="stable")])[0]
@@ -128,9 +136,8 @@ class PulsarReducer:
 
     def _orthonormal_templates(self, frequency_hz: Array) -> tuple[Array, Array]:
         columns = self._whiten(self._rows(sinusoids(self._time_s, frequency_hz), np.zeros(1)))
-        shape = (len(columns), len(frequency_hz), 2)
-        lengths = np.linalg.norm(columns.reshape(shape), axis=(0, 2))
-        pairs = _without(columns, self._timing).reshape(shape).transpose(1, 0, 2)
+        lengths = _pair_lengths(columns)
+        pairs = _without(columns, self._timing).reshape(len(columns), len(frequency_hz), 2).transpose(1, 0, 2)
         templates, singular, mixing = np.linalg.svd(pairs, full_matrices=False)
         visible = singular > _ABSORBED_TOLERANCE * lengths[:, None]
         templates *= visible[:, None, :]
