@@ -2,6 +2,7 @@ import decimal
 import subprocess
 import sys
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import ptafp
+from ptafp.statistics import kernel
 from ptafp.statistics.false_alarm import p_global, p_local
 from ptafp.statistics.kernel import Kernel
 from tests import builders, dense
@@ -80,6 +82,13 @@ def test_matches_fastfp_with_ecorr(peers, pytestconfig):
     )
     assert done.returncode == 0, done.stderr
     assert float(done.stdout.split()[-1]) < 1e-8
+
+
+def test_a_compiler_option_that_xla_has_dropped_changes_nothing(monkeypatch):
+    expected = builders.two_fp(PULSARS)
+    monkeypatch.setitem(kernel._QUICK_COMPILE, "xla_no_such_option", True)
+    monkeypatch.setattr(kernel, "_compiled_loop", cache(kernel._compiled_loop.__wrapped__))
+    np.testing.assert_allclose(builders.two_fp(PULSARS), expected, rtol=1e-11)
 
 
 def test_the_gpu_batching_path_agrees_on_the_cpu():

@@ -6,7 +6,7 @@ Every product is then a sum of squares or a plain dot product, so nothing cancel
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
+from functools import cache
 from typing import Any
 
 import jax
@@ -21,6 +21,12 @@ from ptafp.statistics.products import Products
 
 _BATCH_BYTES = 32e6
 _MOST_DRAWS = 128
+# The time goes into LAPACK and matrix products, so optimising the code around them only delays the start.
+_QUICK_COMPILE = {
+    "xla_backend_optimization_level": 1,
+    "xla_llvm_disable_expensive_passes": True,
+    "xla_cpu_use_fusion_emitters": False,
+}
 
 
 def _pair_terms(first: Any, second: Any, residual: Any) -> tuple[Any, ...]:
@@ -43,8 +49,6 @@ def _one_draw(variances: jax.Array, basis: jax.Array, targets: jax.Array) -> jax
 _all_at_once = jax.jit(jax.vmap(_one_draw, (0, None, None)))
 
 
-# The time goes into LAPACK and matrix products, so optimising the code around them only delays the start.
-@partial(jax.jit, compiler_options={"xla_backend_optimization_level": 1, "xla_llvm_disable_expensive_passes": True})
 def _one_by_one(variances: jax.Array, basis: jax.Array, targets: jax.Array, count: int) -> jax.Array:
     """The products of the first `count` draws of a batch.
 
@@ -56,6 +60,16 @@ def _one_by_one(variances: jax.Array, basis: jax.Array, targets: jax.Array, coun
         return products.at[i].set(_one_draw(variances[i], basis, targets))
 
     return lax.fori_loop(0, count, step, jnp.zeros((len(variances), 5, targets.shape[1] // 2)))
+
+
+@cache
+def _compiled_loop() -> Any:
+    """XLA's options come and go between versions, and it refuses one that it does not know."""
+    try:
+        jax.jit(lambda x: x, compiler_options=_QUICK_COMPILE)(0.0)
+    except jax.errors.JaxRuntimeError:
+        return jax.jit(_one_by_one)
+    return jax.jit(_one_by_one, compiler_options=_QUICK_COMPILE)
 
 
 def _padded_size(size: int) -> int:
@@ -110,7 +124,7 @@ class Kernel:
         variances[: len(values)] = np.repeat(self._array.spectra.of_pulsar(index, values), 2, axis=-1)
         with jax.enable_x64(True):
             inputs = variances, operands.basis, operands.targets
-            inside = _all_at_once(*inputs) if self._together else _one_by_one(*inputs, len(values))
+            inside = _all_at_once(*inputs) if self._together else _compiled_loop()(*inputs, len(values))
         return np.asarray(inside)[: len(values)] + operands.outside
 
     def batches(self, values: Array) -> Iterator[Products]:
