@@ -114,7 +114,7 @@ def write_hdf5(path, one, **changes):
     return path
 
 
-def write_feather(path, one, dictionary=None):
+def write_feather(path, one, dictionary=None, **more):
     columns = {
         "toas": one.toas_s,
         "residuals": one.residuals_s,
@@ -124,7 +124,7 @@ def write_feather(path, one, dictionary=None):
     columns |= {f"Mmat_{i}": column for i, column in enumerate(one.design_matrix.toarray().T)}
     columns["backend_flags"] = one.backends.texts()
     header = {"name": one.name, "pos": list(one.position), "noisedict": dictionary}
-    feather.write_feather(pa.Table.from_pydict(columns, metadata={"json": json.dumps(header)}), path)
+    feather.write_feather(pa.Table.from_pydict(columns | more, metadata={"json": json.dumps(header)}), path)
     return path
 
 

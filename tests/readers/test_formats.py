@@ -35,6 +35,16 @@ def test_every_format_gives_the_same_result(tmp_path):
     np.testing.assert_array_equal(builders.two_fp([as_object(p) for p in PULSARS], NOISE), builders.two_fp(PULSARS))
 
 
+def test_wideband_toas_without_dm_residuals_are_refused(tmp_path):
+    one, dms = PULSARS[0], np.full(len(PULSARS[0].toas_s), "13.3")
+    builders.write_hdf5(tmp_path / "a.hdf5", one, **{"Flags/pp_dm": dms.astype("S")})
+    builders.write_feather(tmp_path / "b.feather", one, flags_pp_dm=dms)
+    (tmp_path / "c.pkl").write_bytes(pickle.dumps(SimpleNamespace(**vars(as_object(one)), flags={"pp_dm": dms})))
+    for name in ("a.hdf5", "b.feather", "c.pkl"):
+        with pytest.raises(ptafp.InputError, match=f"{name}: has wideband TOAs but no DM residuals"):
+            ptafp.read_pulsars(tmp_path / name, ptafp.ReadOptions(allow_pickle=True))
+
+
 def test_a_real_enterprise_pulsar_and_its_pickle(peers, shared, tmp_path):
     from enterprise.pulsar import FeatherPulsar
 

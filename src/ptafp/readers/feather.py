@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 from pyarrow import feather, ipc
 
-from ptafp.common.errors import InputError, reading
+from ptafp.common.errors import reading
 from ptafp.common.pulsar import Pulsar
-from ptafp.readers.flags import keep_flags
+from ptafp.readers.flags import narrowband_flags
 
 _WHAT = "an enterprise or discovery feather pulsar"
 
@@ -23,8 +23,6 @@ def read_feather(path: Path) -> Pulsar:
         table = feather.read_table(path)
         header = json.loads(table.schema.metadata[b"json"])
         names = table.column_names
-        if "flags_pp_dm" in names:
-            raise InputError(f"{path}: has wideband TOAs but no DM residuals. Give the par and tim files.")
         return Pulsar(
             name=header["name"],
             toas_s=table["toas"].to_numpy(),
@@ -34,7 +32,7 @@ def read_feather(path: Path) -> Pulsar:
             design_matrix=np.column_stack([table[n].to_numpy() for n in names if n.startswith("Mmat_")]),
             position=header["pos"],
             backends=table["backend_flags"].to_numpy(),
-            flags=keep_flags({n[6:]: table[n].to_numpy() for n in names if n.startswith("flags_")}),
+            flags=narrowband_flags({n[6:]: table[n].to_numpy() for n in names if n.startswith("flags_")}, path),
             noise=header.get("noisedict") or {},
             source=str(path),
         )

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ptafp.common.errors import InputError
 from ptafp.common.pulsar import Labels
 
 _MOST_VALUES = 200  # a flag with more values is a measurement, such as S/N, and names no backend
@@ -13,6 +14,13 @@ _MOST_VALUES = 200  # a flag with more values is a measurement, such as S/N, and
 def keep_flags(flags: Mapping[str, Any]) -> dict[str, Labels]:
     labelled = {name.lower(): Labels.of(values) for name, values in flags.items()}
     return {name: labels for name, labels in labelled.items() if len(labels.names) <= _MOST_VALUES}
+
+
+def narrowband_flags(flags: Mapping[str, Any], source: object) -> dict[str, Labels]:
+    """The flags of a format that holds no DM residuals, without which wideband TOAs cannot be modelled."""
+    if "pp_dm" in flags:
+        raise InputError(f"{source}: has wideband TOAs but no DM residuals. Give the par and tim files.")
+    return keep_flags(flags)
 
 
 def default_backends(flags: Mapping[str, Labels], count: int) -> Labels:

@@ -4,9 +4,9 @@ from pathlib import Path
 
 import h5py
 
-from ptafp.common.errors import InputError, reading
+from ptafp.common.errors import reading
 from ptafp.common.pulsar import Pulsar
-from ptafp.readers.flags import default_backends, keep_flags
+from ptafp.readers.flags import default_backends, narrowband_flags
 
 _WHAT = "a NANOGrav HDF5 pulsar"
 
@@ -18,10 +18,8 @@ def hdf5_name(path: Path) -> str:
 
 def read_hdf5(path: Path) -> Pulsar:
     with reading(path, _WHAT), h5py.File(path) as file:
-        if "pp_dm" in file["Flags"]:
-            raise InputError(f"{path}: has wideband TOAs but no DM residuals. Give the par and tim files.")
         toas_s = file["TOAs in seconds"][:]
-        flags = keep_flags({name: values[:] for name, values in file["Flags"].items()})
+        flags = narrowband_flags({name: values[:] for name, values in file["Flags"].items()}, path)
         return Pulsar(
             name=hdf5_name(path),
             toas_s=toas_s,

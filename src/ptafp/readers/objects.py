@@ -6,15 +6,12 @@ from typing import Any
 
 from ptafp.common.errors import InputError, reading
 from ptafp.common.pulsar import Pulsar
-from ptafp.readers.flags import keep_flags
+from ptafp.readers.flags import narrowband_flags
 
 
 def from_enterprise(pulsar: Any, source: str = "enterprise object") -> Pulsar:
     """Convert an enterprise or discovery Pulsar."""
     try:
-        flags = getattr(pulsar, "flags", {})
-        if "pp_dm" in flags:
-            raise InputError(f"{source}: has wideband TOAs but no DM residuals. Give the par and tim files.")
         return Pulsar(
             name=pulsar.name,
             toas_s=pulsar.toas,
@@ -24,7 +21,7 @@ def from_enterprise(pulsar: Any, source: str = "enterprise object") -> Pulsar:
             design_matrix=pulsar.Mmat,
             position=pulsar.pos,
             backends=pulsar.backend_flags,
-            flags=keep_flags(flags),
+            flags=narrowband_flags(getattr(pulsar, "flags", {}), source),
             noise=getattr(pulsar, "noisedict", None) or {},
             source=source,
         )

@@ -45,7 +45,7 @@ def candidates(
             "p_global_without": p_global(without, search.trials),
         }
 
-    point = measures(next(search.kernel.batches(values[:1])).shares())
+    point = measures(search.at_point().shares())
     means, done = {name: np.zeros(value.shape[1:]) for name, value in point.items()}, 0
     for products in search.kernel.batches(values[1:]):
         for name, value in measures(products.shares()).items():

@@ -63,7 +63,7 @@ def sky_map(
     check_limit("The size of the sky maps", size, MAX_ELEMENTS, "Lower --nside.")
     patterns = np.stack(antenna_patterns(array.positions, np.pi / 2 - declination, right_ascension), axis=1)
 
-    projection, information = next(search.kernel.batches(search.draws.point[None])).of_sinusoids(array)
+    projection, information = search.at_point().of_sinusoids(array)
     point = np.array([two_fe(patterns, projection[0, :, f], information[0, :, f]) for f in range(projection.shape[2])])
     bins = bins or [int(point.max(axis=1).argmax())]
     first, second, done = np.zeros((len(bins), len(patterns))), np.zeros((len(bins), len(patterns))), 0

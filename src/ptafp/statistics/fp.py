@@ -32,7 +32,7 @@ def scan(search: Search, progress: Callable[[int, int], None] | None = None) -> 
     shape = (len(draws.values), len(array.frequency_hz))
     check_limit("Draws × frequencies", shape[0] * shape[1], MAX_ELEMENTS / 5, "Use fewer --draws.")
     warn_above_model(list(array.model.processes.items()), array.frequency_hz)
-    share_ml = next(search.kernel.batches(draws.point[None])).shares()[0]
+    share_ml = search.at_point().shares()[0]
     two_fp, share_sum, done = np.empty(shape), np.zeros_like(share_ml), 0
     for products in search.kernel.batches(draws.values):
         shares = products.shares()

@@ -19,6 +19,7 @@ from ptafp.common.versions import versions
 from ptafp.noise.processes import Process
 from ptafp.reduction.reduced import ReducedArray
 from ptafp.statistics.draws import Draws
+from ptafp.statistics.products import Products
 
 if TYPE_CHECKING:
     from ptafp.statistics.kernel import Kernel
@@ -50,6 +51,10 @@ class Search:
             ]
             array = replace(array, pulsars=tuple(pulsars))
         return Kernel(array, self.device)
+
+    def at_point(self) -> Products:
+        """The products at the point estimate, as a batch of one draw."""
+        return next(self.kernel.batches(self.draws.point[None]))
 
     @property
     def seed(self) -> int:

@@ -1,9 +1,9 @@
 """The jobs that scan a batch of realisations, with and without correlations."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
@@ -67,8 +67,7 @@ class _Batch:
     def known(self) -> dict[int | str, ReducedArray]:
         """By realisation, and under "source" the source alone if there is one."""
         injected = scenario_of(self.scenario)
-        residuals: dict[int | str, list[Array]] = {}
-        residuals |= {index: list(each.residuals_s) for index, each in self.realisations.items()}
+        residuals: dict[int | str, Sequence[Array]] = {i: each.residuals_s for i, each in self.realisations.items()}
         if injected.source:
             distance_mpc = next(iter(self.realisations.values())).truth["source"]["distance_mpc"]
             residuals["source"] = source_residuals(injected.source, self.rows, self.pulsars, distance_mpc)
@@ -82,9 +81,6 @@ class _Batch:
         chain = load_chain(self.sampled, index) if self.sampled else None
         seed = derived_seed(self.realisations[index].truth["seed"], "draws")
         return Search(array, choose_draws(array, chain, draws if chain else None, seed), device)
-
-    def known_search(self, index: int | str, device: str) -> Search:
-        return Search(self.known[index], choose_draws(self.known[index], None, None, 0), device)
 
     def update(self, manifest: str, name: str, settings: object, compute: Callable[[int], xr.Dataset]) -> None:
         """Compute each realisation's result, unless the stored one came from the same data and settings."""
@@ -107,18 +103,22 @@ def _is_current(path: Path, key: str) -> bool:
 
 
 def _at_point(search: Search) -> Array:
-    return next(search.kernel.batches(search.draws.point[None])).shares()[0].sum(axis=0)
+    return search.at_point().shares()[0].sum(axis=0)
 
 
 def scan(draws: int, device: str, manifest: str, **inputs: Any) -> None:
     """MLFP, NMFP, and Fp under the injected noise. `inputs` are the fields of _Batch."""
     batch = _Batch(**inputs)
 
+    @cache  # all realisations share the source's
+    def known(key: int | str) -> Array:
+        return _at_point(Search(batch.known[key], choose_draws(batch.known[key], None, None, 0), device))
+
     def compute(index: int) -> xr.Dataset:
         result = fp.scan(batch.search(index, draws, device))
-        result["two_fp_known"] = "frequency_hz", _at_point(batch.known_search(index, device))
+        result["two_fp_known"] = "frequency_hz", known(index)
         if "source" in batch.known:
-            result["noncentrality"] = "frequency_hz", _at_point(batch.known_search("source", device))
+            result["noncentrality"] = "frequency_hz", known("source")
         return result
 
     batch.update(manifest, "scan.nc", (draws, device), compute)
