@@ -56,7 +56,7 @@ def _span(columns: Array, least: float) -> tuple[Array, Array]:
 
 def _pair_lengths(columns: Array) -> Array:
     """The length of each sine and cosine together."""
-    return np.sqrt(np.einsum("ij,ij->j", columns, columns).reshape(-1, 2).sum(axis=1))
+    return np.linalg.norm(columns.reshape(len(columns), columns.shape[1] // 2, 2), axis=(0, 2))
 
 
 def _without(columns: Array, orthonormal: Array) -> Array:
