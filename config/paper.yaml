@@ -17,8 +17,5 @@ simulation:
   realisations: 50
   batch_size: 10
 
-sampler:
-  max_samples: 10000  # a few source realisations have two modes, and would otherwise take minutes each
-
 scenarios:
   white: {realisations: 10}
