@@ -1,6 +1,6 @@
 """The steps from pulsars to a search or a chain, as the commands and the workflow take them."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ptafp.common import files
+from ptafp.common.progress import Progress
 from ptafp.common.pulsar import Pulsar, array_interval
 from ptafp.common.units import Array
 from ptafp.noise.dictionary import NoiseInput
@@ -69,7 +70,7 @@ def sample(
     sampler: SamplerOptions | None = None,
     *,
     seed: int = 0,
-    progress: Callable[[int, int], None] | None = None,
+    progress: Progress | None = None,
 ) -> Chain:
     """Sample the noise posterior into the PTMCMC chain folder `out`, resuming a killed run of it."""
     from ptafp.sampling.driver import run_sampler

@@ -3,14 +3,14 @@
 from functools import cache
 from importlib import metadata
 
-_PACKAGES = ("numpy", "scipy", "jax", "jaxlib", "pint-pulsar", "ptmcmcsampler", "arviz-stats", "snakemake")
+_NUMERICS = ("numpy", "scipy", "jax", "jaxlib", "llvmlite", "ptmcmcsampler", "arviz-stats")
 VERSION = "0.1.0"
 
 
 @cache
 def versions() -> dict[str, str]:
     found = {"ptafp": VERSION}
-    for package in (*_PACKAGES, "enterprise-pulsar", "libstempo"):
+    for package in (*_NUMERICS, "snakemake", "pint-pulsar", "enterprise-pulsar", "libstempo"):
         try:
             found[package] = metadata.version(package)
         except metadata.PackageNotFoundError:

@@ -10,6 +10,7 @@ from pkgutil import resolve_name
 from ptafp.common.errors import InputError, listing, suggestion
 from ptafp.common.files import PathLike
 from ptafp.common.names import is_catalogue_name, name_key
+from ptafp.common.progress import Progress
 from ptafp.common.pulsar import Pulsar, check_distinct
 from ptafp.readers import cache
 from ptafp.readers.objects import read_pickle
@@ -18,7 +19,6 @@ from ptafp.readers.parfile import read_par
 from ptafp.readers.sources import Source, find_sources
 
 log = logging.getLogger(__name__)
-Progress = Callable[[int, int], None]  # called with (done, total)
 
 
 @dataclass(frozen=True)

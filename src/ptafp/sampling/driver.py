@@ -4,7 +4,7 @@ import contextlib
 import io
 import logging
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -15,6 +15,7 @@ from threadpoolctl import threadpool_limits
 from ptafp.common.errors import InputError
 from ptafp.common.files import make_folder
 from ptafp.common.limits import MAX_ELEMENTS, check_limit
+from ptafp.common.progress import Progress
 from ptafp.common.seeds import stream
 from ptafp.common.store import FORMAT_VERSION, fingerprint
 from ptafp.common.units import Array
@@ -67,7 +68,7 @@ def run_sampler(
     options: SamplerOptions,
     seed: int,
     folder: Path,
-    progress: Callable[[int, int], None] | None = None,
+    progress: Progress | None = None,
 ) -> None:
     """Leave a finished chain in `folder`, resuming a run of the same data and settings if there is one."""
     names = model.free

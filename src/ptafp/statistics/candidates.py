@@ -1,11 +1,10 @@
 """Who carries a peak: each pulsar's share, the significance without it, and a table of candidates."""
 
-from collections.abc import Callable
-
 import numpy as np
 import xarray as xr
 
 from ptafp.common.limits import check_probability
+from ptafp.common.progress import Progress
 from ptafp.common.units import DAY_S, YEAR_S, Array
 from ptafp.reduction.reduced import ReducedArray
 from ptafp.statistics.false_alarm import p_global, p_local
@@ -27,7 +26,7 @@ def candidates(
     search: Search,
     threshold: float = 0.05,
     max_draws: int = 2000,
-    progress: Callable[[int, int], None] | None = None,
+    progress: Progress | None = None,
 ) -> xr.Dataset:
     """Candidates are the frequencies with a mean `p_local` below `threshold`, and always the lowest."""
     check_probability("--threshold", threshold)

@@ -8,7 +8,6 @@ correlated modes. With S = Γ⁻¹ ⊗ I + φ^½ Fᵀ D⁻¹ F φ^½, which has 
 Each pulsar keeps its two free amplitudes, so 2Fp = Pᵀ Q⁻¹ P with one 2N × 2N matrix Q at each frequency.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,6 +16,7 @@ from scipy import linalg
 
 from ptafp.common.errors import InputError
 from ptafp.common.limits import MAX_COMPONENTS, MAX_ELEMENTS, check_count, check_limit
+from ptafp.common.progress import Progress
 from ptafp.common.sky import hellings_downs
 from ptafp.common.units import Array
 from ptafp.reduction.reduced import ReducedArray
@@ -97,7 +97,7 @@ def correlated_fp(
     search: Search,
     components: int = 14,
     max_draws: int = 100,
-    progress: Callable[[int, int], None] | None = None,
+    progress: Progress | None = None,
 ) -> xr.Dataset:
     """2Fp with the lowest `components` common modes correlated. Higher ones stay uncorrelated."""
     array, values = search.array, search.point_and_draws(max_draws)

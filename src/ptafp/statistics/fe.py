@@ -1,12 +1,13 @@
 """The Fe statistic (Ellis, Siemens & Creighton 2012): a coherent search for the Earth term, over the sky."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 import xarray as xr
 
 from ptafp.common.errors import InputError
 from ptafp.common.limits import MAX_ELEMENTS, MAX_NSIDE, check_count, check_limit
+from ptafp.common.progress import Progress
 from ptafp.common.sky import antenna_patterns
 from ptafp.common.units import Array
 from ptafp.readers.frequencies import check_frequency
@@ -51,7 +52,7 @@ def sky_map(
     at_hz: Sequence[float] = (),
     nside: int = 8,
     max_draws: int = 500,
-    progress: Callable[[int, int], None] | None = None,
+    progress: Progress | None = None,
 ) -> xr.Dataset:
     """Maps of 2Fe at the scanned frequencies nearest to `at_hz`, or else where 2Fe is largest."""
     array, draws = search.array, search.point_and_draws(max_draws)[1:]

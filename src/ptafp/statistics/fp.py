@@ -1,12 +1,12 @@
 """The Fp statistic at the point estimate (MLFP) and over noise draws (NMFP)."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from ptafp.common.limits import MAX_ELEMENTS, check_limit
+from ptafp.common.progress import Progress
 from ptafp.common.units import Array
 from ptafp.statistics.false_alarm import p_global, p_local
 from ptafp.statistics.search import Search, warn_above_model
@@ -26,7 +26,7 @@ def fp_variables(search: Search, two_fp_ml: Array, two_fp: Array) -> dict[str, A
     }
 
 
-def scan(search: Search, progress: Callable[[int, int], None] | None = None) -> xr.Dataset:
+def scan(search: Search, progress: Progress | None = None) -> xr.Dataset:
     """2Fp = Σ over pulsars of Pᵀ Q⁻¹ P, by draw and frequency. docs/outputs.md lists the variables."""
     array, draws = search.array, search.draws
     shape = (len(draws.values), len(array.frequency_hz))

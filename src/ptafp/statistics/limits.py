@@ -1,13 +1,12 @@
 """Upper limits on strain, and the array's sensitivity, by injection."""
 
-from collections.abc import Callable
-
 import numpy as np
 import xarray as xr
 from scipy import optimize, special
 
 from ptafp.common.errors import InputError
 from ptafp.common.limits import MAX_DRAWS, MAX_ELEMENTS, check_count, check_limit, check_probability
+from ptafp.common.progress import Progress
 from ptafp.common.seeds import stream
 from ptafp.common.units import Array
 from ptafp.statistics.population import distance_mpc, random_amplitudes
@@ -55,7 +54,7 @@ def upper_limits(
     detection: float = 0.95,
     injections: int = 4000,
     max_draws: int = 500,
-    progress: Callable[[int, int], None] | None = None,
+    progress: Progress | None = None,
 ) -> xr.Dataset:
     """Sky-averaged limits on h₀, and the h₀ that is detected at a single-frequency false-alarm probability.
 

@@ -1,11 +1,10 @@
 """The global false-alarm probability, counted in null realisations of the user's own array."""
 
-from collections.abc import Callable
-
 import numpy as np
 import xarray as xr
 
 from ptafp.common.limits import MAX_DRAWS, check_count
+from ptafp.common.progress import Progress
 from ptafp.common.seeds import stream
 from ptafp.common.units import Array
 from ptafp.reduction.reduced import ReducedArray
@@ -46,7 +45,7 @@ def significance(
     search: Search,
     nulls: int = 20_000,
     max_draws: int = 200,
-    progress: Callable[[int, int], None] | None = None,
+    progress: Progress | None = None,
 ) -> xr.Dataset:
     """The share of null realisations whose loudest frequency is more significant than the data at each one.
 
