@@ -103,9 +103,9 @@ def cores(_: argparse.Namespace) -> Iterator[str]:
 def sampler(options: argparse.Namespace) -> Iterator[str]:
     run = call("sampler:sampler", peer_minutes=options.peer_minutes)
     peer = run["peer"]
-    for ours in (run["short"], run["long"]):
+    for name, ours in (("to the default targets", run["short"]), ("in a long chain", run["long"])):
         yield (
-            f"Effective samples of the common amplitude per CPU second: "
+            f"Effective samples of the common amplitude per CPU second, {name}: "
             f"{ours['ess'] / ours['cpu_s'] / (peer['ess'] / peer['cpu_s']):.0f} times the peer's ({ours['ess']:.0f} in "
             f"{ours['cpu_s']:.1f} s; common γ {ours['ess_gamma']:.0f}, slowest other parameter {ours['ess_other']:.0f})"
         )

@@ -97,7 +97,7 @@ def _cost(work: Callable[[], object]) -> dict:
     work()
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    return {"seconds": _seconds(work, 2), "bytes": peak}
+    return {"seconds": _seconds(work, 5), "bytes": peak}
 
 
 def growth(copies: int = 1, draws: int = 200) -> dict:
