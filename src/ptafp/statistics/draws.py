@@ -16,7 +16,6 @@ from ptafp.noise.processes import COMMON
 from ptafp.noise.spelling import Spelling
 from ptafp.readers.chains import Chain
 from ptafp.reduction.reduced import ReducedArray
-from ptafp.sampling.likelihood import Likelihood
 
 log = logging.getLogger(__name__)
 _MOST_ROWS_EVALUATED = 2000
@@ -113,6 +112,8 @@ def _matched(chain: Chain, model: RedModel, given: Array) -> Array:
 def _most_likely(array: ReducedArray, chain: Chain, values: Array) -> int:
     if (stored := chain.log_likelihood()) is not None and np.isfinite(stored).any():
         return int(np.nanargmax(stored))
+    from ptafp.sampling.likelihood import Likelihood  # it loads a compiler, which most scans do not need
+
     rows = np.unique(np.linspace(0, len(values) - 1, _MOST_ROWS_EVALUATED).astype(int))
     log.info("%s: has no log likelihood, so it is evaluated at %d rows", chain.source, len(rows))
     likelihood = Likelihood(array)
