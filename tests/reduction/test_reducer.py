@@ -6,8 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import ptafp
+from ptafp.common.store import fingerprint
 from ptafp.noise.model import build_model
-from ptafp.reduction import reducer
+from ptafp.reduction import reducer, whiten
 from ptafp.reduction.solve import chi_squared
 from ptafp.reduction.whiten import Whitener, ecorr_epochs
 from tests import builders, dense
@@ -67,3 +68,15 @@ def test_a_request_past_the_size_limit_is_refused_before_it_allocates():
         ptafp.prepare([pulsar], builders.noise([pulsar]), MODEL, frequencies=2000)
     assert tracemalloc.get_traced_memory()[1] < 2e7
     tracemalloc.stop()
+
+
+def test_blocks_of_rows_change_no_result_and_the_pulsar_is_left_as_it_was(monkeypatch):
+    """The blocks cut through ECORR epochs."""
+    pulsar = builders.pulsar(epochs=150, channels=5)
+    before = fingerprint(pulsar)
+    for module in (reducer, whiten):
+        monkeypatch.setattr(module, "BLOCK_ROWS", 37)
+    frequency_hz = np.array([3.3e-9, 4.1e-8, 7e-8])
+    expected = dense.shares([pulsar], builders.noise([pulsar]), MODEL, frequency_hz)[0]
+    np.testing.assert_allclose(builders.two_fp([pulsar], frequencies=frequency_hz), expected, rtol=1e-8)
+    assert fingerprint(pulsar) == before

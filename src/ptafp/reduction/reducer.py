@@ -13,10 +13,9 @@ from ptafp.common.units import DISPERSION_S, REFERENCE_MHZ, Array
 from ptafp.noise.model import NoiseModel
 from ptafp.noise.processes import Basis, sinusoids
 from ptafp.reduction.reduced import ReducedArray, ReducedPulsar, left_singular_vectors
-from ptafp.reduction.whiten import Whitener
+from ptafp.reduction.whiten import BLOCK_ROWS, Whitener, row_blocks
 
 log = logging.getLogger(__name__)
-_BLOCK_ROWS = 4096  # this many fit the CPU's cache
 
 # Singular values below these fractions of a column's length are dropped.
 _TIMING_TOLERANCE = 1e-13  # only what rounding cannot tell from a repeated column
@@ -27,14 +26,14 @@ _ABSORBED_TOLERANCE = 1e-8  # a template this much shorter than its sinusoid is 
 
 
 def _qr(columns: Array) -> tuple[Array, Array]:
-    """An economic QR factorisation. A tall matrix goes in blocks of rows."""
-    count = len(columns) // max(_BLOCK_ROWS, 16 * columns.shape[1])
+    """An economic QR factorisation, which overwrites its input. A tall matrix goes in blocks of rows."""
+    count = len(columns) // max(BLOCK_ROWS, 16 * columns.shape[1])
     if count < 2:
         return linalg.qr(columns, mode="economic", overwrite_a=True, check_finite=False)
-    q = np.empty(columns.shape)
+    q = np.ascontiguousarray(columns)
     blocks, tops = np.array_split(q, count), []
-    for block, rows in zip(blocks, np.array_split(columns, count), strict=True):
-        block[:], top = _qr(rows)
+    for block in blocks:
+        block[:], top = _qr(block)
         tops.append(top)
     mixing, r = _qr(np.vstack(tops))
     for block, part in zip(blocks, np.split(mixing, count), strict=True):
@@ -63,8 +62,8 @@ def _without(columns: Array, orthonormal: Array) -> Array:
     """Project in place, twice, so that a small remainder is itself orthogonal to rounding."""
     for _ in range(2):
         overlaps = orthonormal.T @ columns
-        for start in range(0, len(columns), _BLOCK_ROWS):
-            columns[start : start + _BLOCK_ROWS] -= orthonormal[start : start + _BLOCK_ROWS] @ overlaps
+        for rows in row_blocks(len(columns)):
+            columns[rows] -= orthonormal[rows] @ overlaps
     return columns
 
 
@@ -132,7 +131,10 @@ class PulsarReducer:
         # Triangular in order of frequency, R gives steep spectra a graded K, which Cholesky factors
         # accurately whatever its condition number.
         rotation = np.linalg.qr(factor[:, np.argsort(np.repeat(basis.frequency_hz, 2), kind="stable")])[0]
-        return inside @ rotation, rotation.T @ factor * lengths
+        inside = np.ascontiguousarray(inside)
+        for rows in row_blocks(len(inside)):
+            inside[rows] = inside[rows] @ rotation
+        return inside, rotation.T @ factor * lengths
 
     def _orthonormal_templates(self, frequency_hz: Array) -> tuple[Array, Array]:
         columns = self._whiten(self._rows(sinusoids(self._time_s, frequency_hz), np.zeros(1)))
@@ -141,7 +143,9 @@ class PulsarReducer:
         templates, singular, mixing = np.linalg.svd(pairs, full_matrices=False)
         visible = singular > _ABSORBED_TOLERANCE * lengths[:, None]
         templates *= visible[:, None, :]
-        return templates.transpose(1, 2, 0).reshape(columns.shape), (singular * visible)[..., None] * mixing
+        for place, half in enumerate(np.split(columns, 2, axis=1)):
+            half[:] = templates[..., place].T
+        return columns, (singular * visible)[..., None] * mixing
 
     def reduce(self, residuals_s: Array) -> ReducedPulsar:
         pulsar = self._pulsar

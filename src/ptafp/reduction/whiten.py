@@ -8,6 +8,12 @@ from ptafp.common.units import Array
 from ptafp.noise.white import WhiteNoise
 
 EPOCH_S = 1.0
+BLOCK_ROWS = 4096  # this many fit the CPU's cache
+
+
+def row_blocks(rows: int) -> list[slice]:
+    """Work on a block at a time needs no temporary matrix as large as the TOAs."""
+    return [slice(start, start + BLOCK_ROWS) for start in range(0, rows, BLOCK_ROWS)]
 
 
 def ecorr_epochs(toas_s: Array, backend_codes: Array, has_ecorr: Array) -> list[Array]:
@@ -47,8 +53,10 @@ class Whitener:
         self._alpha = 1 / (root * (1 + root))
 
     def __call__(self, columns: Array) -> Array:
-        """Whiten (rows, columns)."""
-        whitened = columns * self._weights[:, None]
+        """Whiten (rows, columns) in place, and return them."""
+        columns *= self._weights[:, None]
         if self._alpha.size:
-            whitened -= self._epochs @ (self._alpha[:, None] * (self._epochs.T @ whitened))
-        return whitened
+            shared = self._alpha[:, None] * (self._epochs.T @ columns)
+            for rows in row_blocks(len(columns)):
+                columns[rows] -= self._epochs[rows] @ shared
+        return columns
