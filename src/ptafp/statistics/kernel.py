@@ -26,6 +26,7 @@ _QUICK_COMPILE = {
     "xla_backend_optimization_level": 1,
     "xla_llvm_disable_expensive_passes": True,
     "xla_cpu_use_fusion_emitters": False,
+    "xla_cpu_parallel_codegen_split_count": 1,
 }
 
 
@@ -57,7 +58,9 @@ def _one_by_one(variances: jax.Array, basis: jax.Array, targets: jax.Array, coun
     """
 
     def step(i: jax.Array, products: jax.Array) -> jax.Array:
-        return products.at[i].set(_one_draw(variances[i], basis, targets))
+        own = lax.dynamic_index_in_dim(variances, i, keepdims=False, allow_negative_indices=False)
+        found = _one_draw(own, basis, targets)
+        return lax.dynamic_update_index_in_dim(products, found, i, 0, allow_negative_indices=False)
 
     return lax.fori_loop(0, count, step, jnp.zeros((len(variances), 5, targets.shape[1] // 2)))
 
