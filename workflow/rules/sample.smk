@@ -13,7 +13,7 @@ rule sample:
         BASE_ENV
     threads: 1
     resources:
-        mem_mb=memory(800),
+        mem_mb=memory(1000),
         runtime=sampling_minutes(SETTINGS["sampler"], 5, each=1),
     params:
         analysis=model_settings,
