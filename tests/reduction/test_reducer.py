@@ -75,7 +75,7 @@ def test_blocks_of_rows_change_no_result_and_the_pulsar_is_left_as_it_was(monkey
     pulsar = builders.pulsar(epochs=150, channels=5)
     before = fingerprint(pulsar)
     for module in (reducer, whiten):
-        monkeypatch.setattr(module, "BLOCK_ROWS", 37)
+        monkeypatch.setattr(module, "_BLOCK_ROWS", 37)
     frequency_hz = np.array([3.3e-9, 4.1e-8, 7e-8])
     expected = dense.shares([pulsar], builders.noise([pulsar]), MODEL, frequency_hz)[0]
     np.testing.assert_allclose(builders.two_fp([pulsar], frequencies=frequency_hz), expected, rtol=1e-8)

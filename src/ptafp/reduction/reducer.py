@@ -13,9 +13,10 @@ from ptafp.common.units import DISPERSION_S, REFERENCE_MHZ, Array
 from ptafp.noise.model import NoiseModel
 from ptafp.noise.processes import Basis, sinusoids
 from ptafp.reduction.reduced import ReducedArray, ReducedPulsar, left_singular_vectors
-from ptafp.reduction.whiten import BLOCK_ROWS, Whitener, row_blocks
+from ptafp.reduction.whiten import Whitener, row_blocks
 
 log = logging.getLogger(__name__)
+_BLOCK_ROWS = 4096  # the fewest in each block of a tall QR factorisation
 
 # Singular values below these fractions of a column's length are dropped.
 _TIMING_TOLERANCE = 1e-13  # only what rounding cannot tell from a repeated column
@@ -27,7 +28,7 @@ _ABSORBED_TOLERANCE = 1e-8  # a template this much shorter than its sinusoid is 
 
 def _qr(columns: Array) -> tuple[Array, Array]:
     """An economic QR factorisation, which overwrites its input. A tall matrix goes in blocks of rows."""
-    count = len(columns) // max(BLOCK_ROWS, 16 * columns.shape[1])
+    count = len(columns) // max(_BLOCK_ROWS, 16 * columns.shape[1])
     if count < 2:
         return linalg.qr(columns, mode="economic", overwrite_a=True, check_finite=False)
     q = np.ascontiguousarray(columns)

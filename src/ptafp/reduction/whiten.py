@@ -8,12 +8,12 @@ from ptafp.common.units import Array
 from ptafp.noise.white import WhiteNoise
 
 EPOCH_S = 1.0
-BLOCK_ROWS = 4096  # this many fit the CPU's cache
+_BLOCK_ROWS = 4096  # this many fit the CPU's cache
 
 
 def row_blocks(rows: int) -> list[slice]:
     """Work on a block at a time needs no temporary matrix as large as the TOAs."""
-    return [slice(start, start + BLOCK_ROWS) for start in range(0, rows, BLOCK_ROWS)]
+    return [slice(start, start + _BLOCK_ROWS) for start in range(0, rows, _BLOCK_ROWS)]
 
 
 def ecorr_epochs(toas_s: Array, backend_codes: Array, has_ecorr: Array) -> list[Array]:
