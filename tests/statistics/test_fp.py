@@ -85,8 +85,9 @@ def test_matches_fastfp_with_ecorr(peers, pytestconfig):
 
 
 def test_a_compiler_option_that_xla_has_dropped_changes_nothing(monkeypatch):
-    expected = builders.two_fp(PULSARS)
+    expected, known = builders.two_fp(PULSARS), dict(kernel._accepted(kernel._QUICK_COMPILE))
     monkeypatch.setitem(kernel._QUICK_COMPILE, "xla_no_such_option", True)
+    assert kernel._accepted(kernel._QUICK_COMPILE) == known != {}
     monkeypatch.setattr(kernel, "_compiled_loop", cache(kernel._compiled_loop.__wrapped__))
     np.testing.assert_allclose(builders.two_fp(PULSARS), expected, rtol=1e-11)
 

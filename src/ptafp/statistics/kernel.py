@@ -65,14 +65,18 @@ def _one_by_one(variances: jax.Array, basis: jax.Array, targets: jax.Array, coun
     return lax.fori_loop(0, count, step, jnp.zeros((len(variances), 5, targets.shape[1] // 2)))
 
 
-@cache
-def _compiled_loop() -> Any:
+def _accepted(options: dict[str, Any]) -> dict[str, Any]:
     """XLA's options come and go between versions, and it refuses one that it does not know."""
     try:
-        jax.jit(lambda x: x, compiler_options=_QUICK_COMPILE)(0.0)
+        jax.jit(lambda x: x, compiler_options=options)(0.0)
     except jax.errors.JaxRuntimeError:
-        return jax.jit(_one_by_one)
-    return jax.jit(_one_by_one, compiler_options=_QUICK_COMPILE)
+        return {name: value for name, value in options.items() if len(options) > 1 and _accepted({name: value})}
+    return options
+
+
+@cache
+def _compiled_loop() -> Any:
+    return jax.jit(_one_by_one, compiler_options=_accepted(_QUICK_COMPILE))
 
 
 def _padded_size(size: int) -> int:
