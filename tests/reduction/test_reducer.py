@@ -6,9 +6,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import ptafp
+from ptafp.common import memory
 from ptafp.common.store import fingerprint
 from ptafp.noise.model import build_model
-from ptafp.reduction import reducer, whiten
+from ptafp.reduction import reducer
 from ptafp.reduction.solve import chi_squared
 from ptafp.reduction.whiten import Whitener, ecorr_epochs
 from tests import builders, dense
@@ -74,7 +75,7 @@ def test_blocks_of_rows_change_no_result_and_the_pulsar_is_left_as_it_was(monkey
     """The blocks cut through ECORR epochs."""
     pulsar = builders.pulsar(epochs=150, channels=5)
     before = fingerprint(pulsar)
-    for module in (reducer, whiten):
+    for module in (memory, reducer):
         monkeypatch.setattr(module, "_BLOCK_ROWS", 37)
     frequency_hz = np.array([3.3e-9, 4.1e-8, 7e-8])
     expected = dense.shares([pulsar], builders.noise([pulsar]), MODEL, frequency_hz)[0]

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ptafp.common.memory import row_blocks
 from ptafp.common.store import storable
 from ptafp.common.units import DISPERSION_S, REFERENCE_MHZ, YEAR_S, Array
 
@@ -79,8 +80,8 @@ class Basis:
 
 def sinusoids(time_s: Array, frequency_hz: Array) -> Array:
     """(times, 2 × frequencies): the sine and then the cosine of each frequency."""
-    phase = 2 * np.pi * np.outer(time_s, frequency_hz)
     pairs = np.empty((len(time_s), 2 * len(frequency_hz)))
-    np.sin(phase, out=pairs[:, ::2])
-    np.cos(phase, out=pairs[:, 1::2])
+    for rows in row_blocks(len(pairs)):
+        phase = 2 * np.pi * np.outer(time_s[rows], frequency_hz)
+        pairs[rows, ::2], pairs[rows, 1::2] = np.sin(phase), np.cos(phase)
     return pairs

@@ -8,12 +8,13 @@ from scipy import linalg
 
 from ptafp.common.errors import InputError, listing
 from ptafp.common.limits import MAX_ELEMENTS, check_limit
+from ptafp.common.memory import release_free_memory, row_blocks
 from ptafp.common.pulsar import Pulsar, array_interval
 from ptafp.common.units import DISPERSION_S, REFERENCE_MHZ, Array
 from ptafp.noise.model import NoiseModel
 from ptafp.noise.processes import Basis, sinusoids
 from ptafp.reduction.reduced import ReducedArray, ReducedPulsar, left_singular_vectors
-from ptafp.reduction.whiten import Whitener, row_blocks
+from ptafp.reduction.whiten import Whitener
 
 log = logging.getLogger(__name__)
 _BLOCK_ROWS = 4096  # the fewest in each block of a tall QR factorisation
@@ -181,6 +182,7 @@ def reduce_realisations(
         for found, residuals in zip(reduced, realisations, strict=True):
             found.append(reducer.reduce(residuals[i]))
         del reducer  # its TOA-sized matrices go before the next pulsar's are made
+    release_free_memory()
     inputs: dict[str, dict[str, object]] = {
         p.name: {"source": p.source, "toas": len(p.toas_s), "notes": p.notes} for p in pulsars
     }

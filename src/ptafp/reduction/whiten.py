@@ -3,17 +3,12 @@
 import numpy as np
 from scipy import sparse
 
+from ptafp.common.memory import row_blocks
 from ptafp.common.pulsar import Pulsar
 from ptafp.common.units import Array
 from ptafp.noise.white import WhiteNoise
 
 EPOCH_S = 1.0
-_BLOCK_ROWS = 4096  # this many fit the CPU's cache
-
-
-def row_blocks(rows: int) -> list[slice]:
-    """Work on a block at a time needs no temporary matrix as large as the TOAs."""
-    return [slice(start, start + _BLOCK_ROWS) for start in range(0, rows, _BLOCK_ROWS)]
 
 
 def ecorr_epochs(toas_s: Array, backend_codes: Array, has_ecorr: Array) -> list[Array]:
