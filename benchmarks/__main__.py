@@ -81,10 +81,14 @@ def growth(_: argparse.Namespace) -> Iterator[str]:
     }
     small = ["results/small/summaries/source_16nhz.nc", "--configfile", "small", "--config", "simulation.batch_size=10"]
     runs = [_workflow(CORES[-1:], *small, f"simulation.realisations={count}") for count in (2, 20)]
-    pairs["realisations (2 to 20)"] = [{"seconds": run["wall_s"], "bytes": run["peak_mb"]} for run in runs]
+    pairs["realisations (2 to 20)"] = [run | {"seconds": run["wall_s"], "bytes": run["peak_mb"]} for run in runs]
     for name, (one, ten) in pairs.items():
         time, memory = (ten[key] / one[key] for key in ("seconds", "bytes"))
-        yield f"Ten times the {name}: {time:.1f} times the time, and {memory:.1f} times the memory"
+        own = (ten["seconds"] - ten["system_s"]) / (one["seconds"] - one["system_s"])
+        yield (
+            f"Ten times the {name}: {time:.1f} times the time ({own:.1f} without the operating system's), "
+            f"and {memory:.1f} times the memory"
+        )
     run = _workflow(CORES[-1:], "--dry-run", "--configfile", "paper", "--config", "simulation.realisations=2500")
     yield f"A dry run of the paper at 2,500 realisations a scenario: {run['wall_s']:.0f} s and {run['peak_mb']:.0f} MB"
 

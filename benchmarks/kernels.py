@@ -1,5 +1,6 @@
 """Timed work on one core: scans by ptafp and by fastfp, the likelihood, and matrix multiplication."""
 
+import os
 import time
 import tracemalloc
 from collections.abc import Callable
@@ -92,12 +93,19 @@ def others() -> dict:
 
 
 def _cost(work: Callable[[], object]) -> dict:
-    """The most memory that NumPy holds in a first run, which also compiles, and the time of later ones."""
+    """The most memory that NumPy holds in a first run, which also compiles, and the time of later ones.
+
+    `system_s` is the part of that time in the operating system, which clears each page of fresh memory.
+    """
     tracemalloc.start()
     work()
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    return {"seconds": _seconds(work, 5), "bytes": peak}
+    before = os.times()
+    for _ in range(5):
+        work()
+    user_s, system_s = np.subtract(os.times(), before)[:2]
+    return {"seconds": user_s + system_s, "system_s": system_s, "bytes": peak}
 
 
 def growth(copies: int = 1, draws: int = 200) -> dict:

@@ -14,7 +14,7 @@ _CALL = "import json, pkgutil, sys; print(json.dumps(pkgutil.resolve_name(sys.ar
 
 
 def timed(arguments: list[str], cores: list[int], folder: Path = ROOT, cache: str | None = None) -> dict:
-    """`python *arguments`: its wall time, the peak memory of its largest process, and what it printed."""
+    """`python *arguments`: its wall and system time, the peak memory of its largest process, and what it printed."""
     environment = os.environ | {"OPENBLAS_NUM_THREADS": "1"} | ({"PTAFP_CACHE_DIR": cache} if cache else {})
     words = ["taskset", "--cpu-list", ",".join(map(str, cores)), sys.executable, *map(str, arguments)]
     with tempfile.TemporaryFile("w+") as out, tempfile.TemporaryFile("w+") as errors:
@@ -26,10 +26,10 @@ def timed(arguments: list[str], cores: list[int], folder: Path = ROOT, cache: st
         errors.seek(0)
         if process.returncode:
             raise RuntimeError(f"{words} failed:\n{errors.read()}")
-        return {"wall_s": seconds, "peak_mb": usage.ru_maxrss / 1e3, "printed": out.read()}
+        return {"wall_s": seconds, "system_s": usage.ru_stime, "peak_mb": usage.ru_maxrss / 1e3, "printed": out.read()}
 
 
 def call(function: str, cache: str | None = None, **arguments: object) -> dict:
     """Call `module:function` of this package on one core, and add the process's time and memory to its result."""
     result = timed(["-c", _CALL, f"benchmarks.{function}", json.dumps(arguments)], CORES[-1:], cache=cache)
-    return json.loads(result.pop("printed").splitlines()[-1]) | result
+    return result | json.loads(result["printed"].splitlines()[-1])
