@@ -3,7 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ptafp.sampling.factor import LaneGroups, Term, factor_alone
+from ptafp.sampling.alone import Alone
+from ptafp.sampling.factor import LaneGroups, Term
 from ptafp.sampling.lanes import Registers
 
 # LLVM splits or joins vectors to fit the CPU, so every machine can run the code of every other.
@@ -38,7 +39,7 @@ def in_lanes(terms, variances, registers):
 def test_both_ways_match_a_dense_calculation(registers, shapes, seed):
     terms, variances, expected = problem(shapes, seed)
     np.testing.assert_allclose(in_lanes(terms, variances, registers), expected, rtol=1e-9, atol=1e-12)
-    np.testing.assert_allclose([factor_alone(term, variances) for term in terms], expected, rtol=1e-9, atol=1e-12)
+    np.testing.assert_allclose([Alone(term).factor(variances) for term in terms], expected, rtol=1e-9, atol=1e-12)
 
 
 @pytest.mark.parametrize("registers", REGISTERS)

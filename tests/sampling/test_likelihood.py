@@ -34,7 +34,7 @@ def test_matches_a_dense_calculation(log10_amplitude, gamma, common):
 @pytest.mark.parametrize("share", [0.0, 2.0])  # in lanes, and alone
 @pytest.mark.parametrize("gamma", [0.0, 3.5, 7.0])
 def test_the_loudest_noise_of_the_prior_loses_no_accuracy(monkeypatch, share, gamma):
-    monkeypatch.setattr(likelihood, "_FULL_ENOUGH", share)
+    monkeypatch.setattr(likelihood, "_SHARE_PER_ROW", share)
     loud = builders.noise(PULSARS, -11, gamma)
     expected = [[dense.exact_log_likelihood(p, PULSARS, values, WIDE) for p in PULSARS] for values in (NOISE, loud)]
     found = terms(ARRAY, loud) - terms(ARRAY, NOISE)
@@ -44,7 +44,7 @@ def test_the_loudest_noise_of_the_prior_loses_no_accuracy(monkeypatch, share, ga
 def test_its_two_forms_agree(monkeypatch):
     found = []
     for share, alone in ((0.0, 0), (2.0, 2)):
-        monkeypatch.setattr(likelihood, "_FULL_ENOUGH", share)
+        monkeypatch.setattr(likelihood, "_SHARE_PER_ROW", share)
         assert len(Likelihood(ARRAY)._alone) == alone
         found.append(terms(ARRAY, NOISE))
     np.testing.assert_allclose(*found, rtol=0, atol=1e-9)
@@ -54,7 +54,7 @@ def test_its_two_forms_agree(monkeypatch):
 def test_pulsars_of_unlike_models_keep_their_own_terms(monkeypatch, registers):
     """Several groups, one pulsar alone, and one with no red noise at all, asked for in any order."""
     monkeypatch.setattr(likelihood, "host_registers", lambda: registers)
-    monkeypatch.setattr(likelihood, "_FULL_ENOUGH", 0.55)
+    monkeypatch.setattr(likelihood, "_SHARE_PER_ROW", 0.03)
     pulsars = [replace(builders.pulsar(years=3 + i / 2, seed=i), name=f"J00{10 + i}+0000") for i in range(17)]
     counts = {
         f"{p.name}_red_noise_components": count for p, count in zip(pulsars, [25, 0, *[5, 6, 6] * 5], strict=True)
@@ -74,6 +74,11 @@ def test_pulsars_of_unlike_models_keep_their_own_terms(monkeypatch, registers):
         subject.terms(values + 0.1)  # leaves stale results behind
         chosen = np.array(chosen, int)
         np.testing.assert_allclose(subject.terms(values, chosen), expected[chosen], rtol=1e-10)
+
+
+@pytest.mark.parametrize(("count", "rank", "alone"), [(8, 100, 0), (2, 100, 2), (8, 200, 0), (8, 400, 8), (11, 30, 0)])
+def test_a_few_large_matrices_go_to_lapack(count, rank, alone):
+    assert len(likelihood._grouped([(rank, rank)] * count, 8)[1]) == alone
 
 
 def assert_matches_enterprise(pulsars, noise, model, tolerance):

@@ -1,6 +1,6 @@
-"""zᵀ K⁻¹ z + ln det K for K = I + R Φ Rᵀ, with an upper-triangular R: one pulsar alone, or one in each lane.
+"""zᵀ K⁻¹ z + ln det K for K = I + R Φ Rᵀ, with an upper-triangular R: one pulsar in each vector lane.
 
-Both ways factor K = L D Lᵀ and solve L y = z. The result is then Σ (y² / D + ln D).
+With K = L D Lᵀ and L y = z, the result is Σ (y² / D + ln D).
 """
 
 from collections.abc import Callable, Iterable, Sequence
@@ -9,8 +9,6 @@ from functools import cache
 from itertools import product
 
 import numpy as np
-from scipy.linalg.blas import dsyrk, dtrsv
-from scipy.linalg.lapack import dpotrf
 
 from ptafp.common.units import Array
 from ptafp.sampling.lanes import Registers, Routine, Traced, aligned_zeros
@@ -29,15 +27,6 @@ def work(shape: Array | tuple[int, ...]) -> float:
     """The floating-point operations that form and factor K, for an R of this shape."""
     rank, columns = map(int, shape)
     return rank**2 * columns - rank**3 / 3
-
-
-def factor_alone(term: Term, variances: Array) -> float:
-    """By LAPACK. It is NaN when the noise is so loud that K is lost to rounding."""
-    scaled, identity = term.basis * np.sqrt(variances[term.modes]), np.eye(len(term.basis), order="F")
-    covariance = dsyrk(1.0, scaled.T, 1.0, identity, trans=1, lower=1, overwrite_c=1)
-    factor, failed = dpotrf(covariance, lower=1, clean=0, overwrite_a=1)
-    solved = dtrsv(factor, term.residual, lower=1)
-    return np.nan if failed else float(solved @ solved + 2 * np.log(factor.diagonal()).sum())
 
 
 def _tile(registers: Registers) -> int:
@@ -135,7 +124,7 @@ class LaneGroups:
             self._arguments.append((rows, columns, *(array.ctypes.data for array in arrays)))
 
     def factor(self, variances: Array, groups: Iterable[int]) -> Array:
-        """(all groups, lanes), of which only the chosen groups are up to date. NaN is as in `factor_alone`."""
+        """(all groups, lanes), of which only the chosen groups are up to date. NaN marks a K lost to rounding."""
         variances.take(self._modes, out=self._variances, mode="clip")  # the default mode copies
         for group in groups:
             self._kernel(*self._arguments[group])

@@ -5,10 +5,12 @@ import numpy as np
 from ptafp.common.units import Array
 from ptafp.noise.processes import Basis
 from ptafp.reduction.reduced import ReducedArray
-from ptafp.sampling.factor import LaneGroups, Term, factor_alone, work
+from ptafp.sampling.alone import Alone
+from ptafp.sampling.factor import LaneGroups, Term, work
 from ptafp.sampling.lanes import host_registers
 
-_FULL_ENOUGH = 0.2  # below this share of a group's work, the rest being padding, LAPACK is faster
+# LAPACK gains with size, so a group must be the fuller the more rows it has. At 250 rows, even a full one loses.
+_SHARE_PER_ROW = 1 / 250
 
 
 def _term(array: ReducedArray, index: int) -> Term:
@@ -25,7 +27,8 @@ def _grouped(shapes: list[tuple[int, ...]], lanes: int) -> tuple[list[list[int]]
     groups, alone = [], []
     while waiting:
         members = np.array([shapes[i] for i in waiting[:lanes]])
-        if sum(map(work, members)) >= _FULL_ENOUGH * lanes * work(members.max(axis=0)):
+        padded = members.max(axis=0)
+        if sum(map(work, members)) / (lanes * work(padded)) >= _SHARE_PER_ROW * padded[0]:
             groups.append(waiting[:lanes])
             del waiting[:lanes]
         else:
@@ -41,7 +44,7 @@ class Likelihood:
         self._outside = np.array([pulsar.power_outside for pulsar in array.pulsars])
         terms = [_term(array, index) for index in range(len(array.pulsars))]
         groups, alone = _grouped([term.basis.shape for term in terms], registers.lanes)
-        self._alone = {index: terms[index] for index in alone}
+        self._alone = {index: Alone(terms[index]) for index in alone}
         self._lanes = LaneGroups([[terms[index] for index in group] for group in groups], registers)
         self._members = np.full((len(groups), registers.lanes), -1)  # the pulsar in each lane, or −1
         self._group = np.full(len(terms), -1)  # of each pulsar, or −1
@@ -55,5 +58,5 @@ class Likelihood:
         inside = np.zeros(len(self._everyone) + 1)  # empty lanes write to the last place
         inside[self._members] = self._lanes.factor(variances, set(self._group[chosen].tolist()) - {-1})
         for index in self._alone.keys() & chosen.tolist():
-            inside[index] = factor_alone(self._alone[index], variances)
+            inside[index] = self._alone[index].factor(variances)
         return np.fmax(-0.5 * (inside[chosen] + self._outside[chosen]), -np.inf)
