@@ -77,6 +77,11 @@ class Basis:
         modes = tuple(slice(at := starts[p.span_s, p.index], at + p.components) for p in processes)
         return cls(np.array(frequency_hz), np.array(index), modes)
 
+    @property
+    def columns_by_frequency(self) -> Array:
+        """The sine and cosine columns in the order in which the reduced basis is triangular."""
+        return np.argsort(np.repeat(self.frequency_hz, 2), kind="stable")
+
 
 def sinusoids(time_s: Array, frequency_hz: Array) -> Array:
     """(times, 2 × frequencies): the sine and then the cosine of each frequency."""

@@ -17,7 +17,7 @@ PTMCMC_COLUMNS = ("lnpost", "lnlike", "chain_accept", "pt_chain_accept")
 CHAIN = "chain_1.txt"
 DIAGNOSTICS = "diagnostics.json"
 _LIKELIHOOD_NAMES = ("lnlike", "log_likelihood", "loglike", "logl", "lnl")
-_FOLDER_FILES = ("chain_1.txt", "chain_1.0.txt", "chain_1.npz", "chain_1.0.npz")
+_FOLDER_FILES = (CHAIN, "chain_1.0.txt", "chain_1.npz", "chain_1.0.npz")
 
 
 @dataclass(frozen=True)

@@ -132,7 +132,7 @@ class PulsarReducer:
         inside, factor = _span(_without(columns, self._timing), tolerance)
         # Triangular in order of frequency, R gives steep spectra a graded K, which Cholesky factors
         # accurately whatever its condition number.
-        rotation = np.linalg.qr(factor[:, np.argsort(np.repeat(basis.frequency_hz, 2), kind="stable")])[0]
+        rotation = np.linalg.qr(factor[:, basis.columns_by_frequency])[0]
         inside = np.ascontiguousarray(inside)
         for rows in row_blocks(len(inside)):
             inside[rows] = inside[rows] @ rotation

@@ -16,7 +16,7 @@ _SHARE_PER_ROW = 1 / 250
 def _term(array: ReducedArray, index: int) -> Term:
     """In order of frequency, steep spectra give a graded K, which is factored accurately however loud."""
     pulsar = array.pulsars[index]
-    columns = np.argsort(np.repeat(Basis.of(array.model.processes[pulsar.name]).frequency_hz, 2), kind="stable")
+    columns = Basis.of(array.model.processes[pulsar.name]).columns_by_frequency
     rotated = np.asarray(np.linalg.qr(np.column_stack([pulsar.basis[:, columns], pulsar.residual]), mode="r"))
     return Term(rotated[:, :-1], rotated[:, -1], index * max(array.spectra.modes) + columns // 2)
 
