@@ -5,7 +5,7 @@ With K = L D Lᵀ and L y = z, the result is Σ (y² / D + ln D).
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from itertools import product
 
 import numpy as np
@@ -100,7 +100,7 @@ class LaneGroups:
     """Groups of pulsars, each factored in one pass with a pulsar in every lane. Smaller ones are padded."""
 
     def __init__(self, groups: Sequence[Sequence[Term]], registers: Registers) -> None:
-        self._kernel, tile, lanes = _kernel(registers), _tile(registers), registers.lanes
+        tile, lanes = _tile(registers), registers.lanes
         sizes = np.array([np.max([term.basis.shape for term in group], axis=0) for group in groups], int).reshape(-1, 2)
         sizes[:, 0] += -sizes[:, 0] % tile
         sizes[:, 1] = sizes.max(axis=1)
@@ -111,7 +111,7 @@ class LaneGroups:
         self._pivots += 1
         # All groups share the working space, so that it stays in the CPU's cache.
         scratch = [aligned_zeros(size, lanes) for size in (most_rows**2, most_columns * tile, most_rows)]
-        self._arguments, self._kept_alive = [], []
+        self._calls, self._kept_alive = [], []
         for g, (group, (rows, columns)) in enumerate(zip(groups, sizes.tolist(), strict=True)):
             strips, residuals = aligned_zeros(rows // tile, columns, tile, lanes), aligned_zeros(rows, lanes)
             for lane, term in enumerate(group):
@@ -121,12 +121,12 @@ class LaneGroups:
                 residuals[:rank, lane], self._modes[g, :width, lane] = term.residual, term.modes
             arrays = [strips, residuals, self._variances[g], self._pivots[g], self._solved[g], *scratch]
             self._kept_alive.append(arrays)
-            self._arguments.append((rows, columns, *(array.ctypes.data for array in arrays)))
+            self._calls.append(partial(_kernel(registers), rows, columns, *(array.ctypes.data for array in arrays)))
 
     def factor(self, variances: Array, groups: Iterable[int]) -> Array:
         """(all groups, lanes), of which only the chosen groups are up to date. NaN marks a K lost to rounding."""
         variances.take(self._modes, out=self._variances, mode="clip")  # the default mode copies
         for group in groups:
-            self._kernel(*self._arguments[group])
+            self._calls[group]()
         with np.errstate(all="ignore"):
             return np.einsum("grl->gl", self._solved**2 / self._pivots + np.log(self._pivots))

@@ -1,7 +1,7 @@
 """Compile a short numerical routine whose every number is a vector of independent lanes.
 
 LAPACK vectorises along a matrix's columns, which leaves most of the CPU idle when they are short. One matrix
-in each lane keeps it busy at any size. NumPy and XLA cannot hold such vectors in registers across a loop, so
+in each lane keeps it busy on those too. NumPy and XLA cannot hold such vectors in registers across a loop, so
 the routine is traced, as JAX would trace it, into LLVM's vector instructions.
 """
 
@@ -57,9 +57,6 @@ class Traced:
 
     def __add__(self, other: "Traced | float") -> "Traced":
         return self._apply("add", other)
-
-    def __sub__(self, other: "Traced | float") -> "Traced":
-        return self._apply("sub", other)
 
     def __mul__(self, other: "Traced | float") -> "Traced":
         return self._apply("mul", other)
