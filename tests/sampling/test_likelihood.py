@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import ptafp
 from ptafp.noise.model import build_model
-from ptafp.sampling import likelihood
+from ptafp.sampling import alone, likelihood
 from ptafp.sampling.likelihood import Likelihood
 from tests import builders, dense
 from tests.builders import MODEL
@@ -42,10 +42,20 @@ def test_the_loudest_noise_of_the_prior_loses_no_accuracy(monkeypatch, share, ga
 
 
 def test_its_two_forms_agree(monkeypatch):
+    monkeypatch.setattr(likelihood, "_SHARE_PER_ROW", 2.0)
+    assert [Likelihood(ARRAY)._alone[i]._gram is not None for i in (0, 1)] == [True, False]
     found = []
-    for share, alone in ((0.0, 0), (2.0, 2)):
+    for share in (0.0, 1.0):
+        monkeypatch.setattr(alone, "_LOW_RANK", share)
+        found.append(terms(ARRAY, NOISE))
+    np.testing.assert_allclose(*found, atol=1e-9)
+
+
+def test_lanes_and_lapack_agree(monkeypatch):
+    found = []
+    for share, left in ((0.0, 0), (2.0, 2)):
         monkeypatch.setattr(likelihood, "_SHARE_PER_ROW", share)
-        assert len(Likelihood(ARRAY)._alone) == alone
+        assert len(Likelihood(ARRAY)._alone) == left
         found.append(terms(ARRAY, NOISE))
     np.testing.assert_allclose(*found, rtol=0, atol=1e-9)
 
@@ -76,9 +86,9 @@ def test_pulsars_of_unlike_models_keep_their_own_terms(monkeypatch, registers):
         np.testing.assert_allclose(subject.terms(values, chosen), expected[chosen], rtol=1e-10)
 
 
-@pytest.mark.parametrize(("count", "rank", "alone"), [(8, 100, 0), (2, 100, 2), (8, 200, 0), (8, 400, 8), (11, 30, 0)])
-def test_a_few_large_matrices_go_to_lapack(count, rank, alone):
-    assert len(likelihood._grouped([(rank, rank)] * count, 8)[1]) == alone
+@pytest.mark.parametrize(("count", "rank", "left"), [(8, 100, 0), (2, 100, 2), (8, 200, 0), (8, 400, 8), (11, 30, 0)])
+def test_a_few_large_matrices_go_to_lapack(count, rank, left):
+    assert len(likelihood._grouped([(rank, rank)] * count, 8)[1]) == left
 
 
 def assert_matches_enterprise(pulsars, noise, model, tolerance):
