@@ -48,7 +48,7 @@ def test_a_killed_run_resumes_to_the_same_chain(whole, tmp_path, caplog, cut_byt
     path.write_bytes(path.read_bytes()[: -cut_bytes or None])
     with caplog.at_level("INFO", "ptafp"):
         chain = sample(tmp_path)
-    assert f"Resuming from {resumed} samples" in caplog.text
+    assert f"Resuming from {resumed} samples" in caplog.text and "new chain" not in caplog.text
     np.testing.assert_array_equal(chain.samples[:, :-2], whole[1].samples[:, :-2])
     assert not list(tmp_path.glob(".checkpoint-*"))
 
@@ -67,6 +67,8 @@ def test_a_checkpoint_of_other_data_or_settings_is_not_used(tmp_path, caplog, ch
     with caplog.at_level("INFO", "ptafp"):
         sample(tmp_path, **change)
     assert "Resuming" not in caplog.text and path.exists()
+    (warning,) = [record for record in caplog.records if "starting a new chain" in record.message]
+    assert warning.levelname == "WARNING" and path.parent.name in warning.message
 
 
 def test_stops_at_the_target_or_flags_the_chain(tmp_path, caplog):

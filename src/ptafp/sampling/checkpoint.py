@@ -1,21 +1,32 @@
 """The folder of a running chain, and the folder of a finished one."""
 
+import logging
 import shutil
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ptafp.common.errors import InputError
-from ptafp.common.files import atomic, read_json, write_json, write_text
+from ptafp.common.errors import InputError, listing
+from ptafp.common.files import atomic, make_folder, read_json, write_json, write_text
 from ptafp.common.store import check_format
 from ptafp.common.units import Array
 from ptafp.readers.chains import CHAIN, DIAGNOSTICS, PTMCMC_COLUMNS
 
+log = logging.getLogger(__name__)
+
 
 def checkpoint_folder(folder: Path, fingerprint: str) -> Path:
     """Named after the data and settings, so that no other run can resume it. No rule lists it as output."""
-    return folder / f".checkpoint-{fingerprint}"
+    checkpoint = folder / f".checkpoint-{fingerprint}"
+    if not checkpoint.exists() and (others := sorted(path.name for path in folder.glob(".checkpoint-*"))):
+        log.warning(
+            "%s: starting a new chain. The unfinished one in %s is kept, but had other data, settings or rounding "
+            "(another CPU, BLAS thread count or package version).",
+            folder,
+            listing(others),
+        )
+    return make_folder(checkpoint)
 
 
 def repair(checkpoint: Path, columns: int, block: int) -> int:

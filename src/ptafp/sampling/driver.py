@@ -84,7 +84,7 @@ def run_sampler(
     if checkpoint.is_finished(make_folder(folder), identity):
         log.info("%s already holds this chain", folder)
         return
-    working = make_folder(checkpoint.checkpoint_folder(folder, identity))
+    working = checkpoint.checkpoint_folder(folder, identity)
     blocks = math.ceil(options.max_samples / route.block)
     wanted, slowest = targets(names, options), len(names) - 1
     with threadpool_limits(1):  # threads only slow down matrices this small
