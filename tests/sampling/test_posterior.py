@@ -84,6 +84,15 @@ def test_marginals_match_quadrature(log_likelihoods, tmp_path, monkeypatch, temp
     assert deviation < 1.9  # Kolmogorov's 1% level for eight parameters
 
 
+def test_marginals_match_quadrature_when_the_common_jump_follows_the_pulsars(log_likelihoods, tmp_path, monkeypatch):
+    monkeypatch.setattr(tuning, "_SLOW", 0)
+    monkeypatch.setattr(tuning, "_PULLING_PULSARS", 1)
+    monkeypatch.setattr(ReducedRoute, "block", 750)
+    deviation, size = worst_deviation(log_likelihoods, tmp_path, 1)
+    assert size > 200
+    assert deviation < 1.9
+
+
 @pytest.mark.parametrize("temperature", [1, 2.5])
 @pytest.mark.parametrize("proposal", [proposals.Cells, proposals.Student])
 def test_that_check_fails_when_a_proposal_ratio_is_dropped(

@@ -1,11 +1,14 @@
 """The two jumps: a sweep over the pulsars, and a jump of the common parameters."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ptafp.common.units import Array
 from ptafp.sampling.grid import grid_proposal
 from ptafp.sampling.posterior import Layer, Posterior
-from ptafp.sampling.proposals import Mixture, Proposal, RandomWalk, Student, Students, Uniform
+from ptafp.sampling.proposals import Mixture, Proposal, RandomWalk, Shifted, Student, Students, Uniform
+from ptafp.sampling.pull import Pull
 
 _BLIND_SHARE = 0.04  # random-walk and prior steps keep the chain moving wherever a fitted proposal is poor
 
@@ -16,10 +19,11 @@ class Jumps:
     def __init__(self, posterior: Posterior, rng: np.random.Generator) -> None:
         self.posterior, self.rng = posterior, rng
         self._centres = np.zeros((1, posterior.common.size))  # the common parameters of each set of grids
-        self._grids = [[self._blind(layer.columns[0]) for layer in posterior.layers]]
+        self._grids: list[list[Proposal]] = [[self._blind(layer.columns[0]) for layer in posterior.layers]]
         self._common = self._blind(posterior.common)
+        self._pull: Pull | None = None
 
-    def _blind(self, columns: Array) -> Proposal:
+    def _blind(self, columns: Array) -> Mixture:
         low, high = self.posterior.low[columns], self.posterior.high[columns]
         return Mixture(RandomWalk(high - low), Uniform(low, high), 0.25)
 
@@ -48,7 +52,10 @@ class Jumps:
 
     def common(self, x: Array) -> tuple[Array, float]:
         """Propose the common parameters. PTMCMCSampler accepts or rejects them."""
-        proposed, log_ratio = self._common(x[None, self.posterior.common], self.rng)
+        proposal = self._common
+        if self._pull:
+            proposal = replace(proposal, usual=Shifted(proposal.usual, self._pull(x)))
+        proposed, log_ratio = proposal(x[None, self.posterior.common], self.rng)
         trial = x.copy()
         trial[self.posterior.common] = proposed[0]
         return trial, float(log_ratio[0])
@@ -82,5 +89,7 @@ class Jumps:
     def _grid(self, layer: Layer, x: Array, beta: float) -> Proposal:
         return Mixture(grid_proposal(self.posterior, layer, x, beta), self._blind(layer.columns[0]), _BLIND_SHARE)
 
-    def fit_common(self, *parts: Student) -> None:
+    def fit_common(self, *parts: Student, pull: Pull | None = None) -> None:
+        """With a pull, the parts describe the common parameters less that pull."""
+        self._pull = pull
         self._common = Mixture(Students(parts), self._blind(self.posterior.common), _BLIND_SHARE)

@@ -50,6 +50,18 @@ class Mixture:
         return proposed, log_ratio
 
 
+@dataclass(frozen=True)
+class Shifted:
+    """A proposal whose origin is moved by `shift`."""
+
+    proposal: Proposal
+    shift: Array
+
+    def __call__(self, current: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+        proposed, log_ratio = self.proposal(current - self.shift, rng)
+        return proposed + self.shift, log_ratio
+
+
 class Student:
     """A heavy-tailed independence proposal, with a mean (d,) and a scale matrix (d, d)."""
 

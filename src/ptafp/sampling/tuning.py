@@ -9,11 +9,13 @@ from ptafp.common.units import Array
 from ptafp.sampling.diagnostics import effective_sizes
 from ptafp.sampling.jumps import Jumps
 from ptafp.sampling.proposals import Student
+from ptafp.sampling.pull import fit_pull
 
 _CLIMBS, _SWEEPS_A_CLIMB = 3, 4
 _TRIAL_CYCLES = 40
 _SLOW = 0.04  # effective samples for each row; a healthy chain has about 0.2
 _REGIONS = 4
+_PULLING_PULSARS = 10  # a shift describes many small pulls; a few pulsars change the shape too, and gain nothing
 
 
 def _covariance_at(cost: Callable[[Array], float], peak: Array, width: Array) -> Array:
@@ -94,7 +96,12 @@ def refit(jumps: Jumps, history: Array, beta: float, with_grids: bool) -> None:
     columns, regions = jumps.posterior.common, _regions(jumps, history) if with_grids else [history]
     if columns.size:
         floor = np.diag((1e-3 * (jumps.posterior.high - jumps.posterior.low)[columns]) ** 2)  # for a stuck chain
-        samples = [region[:, columns] for region in regions]
-        jumps.fit_common(*(Student(part.mean(axis=0), np.cov(part.T) + floor) for part in samples))
+        samples, pull = [region[:, columns] for region in regions], None
+        # With γ free the posterior is a narrow ridge, which the pulsars' noise moves by much of its width.
+        layers = [layer for layer in jumps.posterior.layers if len(layer.pulsars) >= _PULLING_PULSARS]
+        if len(regions) == 1 and columns.size == 2 and layers:
+            pull = fit_pull(jumps.posterior, layers[0], regions[0])
+            samples = [samples[0] - pull(regions[0])]
+        jumps.fit_common(*(Student(part.mean(axis=0), np.cov(part.T) + floor) for part in samples), pull=pull)
     if with_grids:
         jumps.fit_sweep([_reference(jumps, region) for region in regions], beta)
