@@ -13,7 +13,7 @@ from ptafp.sampling.pull import fit_pull
 
 _CLIMBS, _SWEEPS_A_CLIMB = 3, 4
 _TRIAL_CYCLES = 40
-_SLOW = 0.04  # effective samples for each row; a healthy chain has about 0.2
+_SLOW = 0.04  # effective samples for each row; a healthy chain has 0.2 or more
 _REGIONS = 4
 _PULLING_PULSARS = 10  # a shift describes many small pulls; a few pulsars change the shape too, and gain nothing
 
