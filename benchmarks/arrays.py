@@ -21,11 +21,11 @@ REAL_NOISE = [RELEASE / "noise" / name for name in ("channelized_12p5yr_v3_full_
 FIVE_REAL = ("B1855+09", "B1937+21", "B1953+29", "J0023+0923", "J0030+0451")
 
 
-def simulated(copies: int = 1, count: int | None = None) -> tuple[list, dict[str, float]]:
+def simulated(copies: int = 1, count: int | None = None, components: int = 150) -> tuple[list, dict[str, float]]:
     """The first realisation of the paper's array with red and common noise, and the injected values."""
     rows = read_array(pipeline_folder() / "data" / "array.csv")[:count]
     rows += [replace(row, pulsar=f"{row.pulsar}.{copy}") for copy in range(1, copies) for row in rows]
-    engine, scenario = NativeEngine(rows, 14), Scenario(red_noise=True, common="uncorrelated")
+    engine, scenario = NativeEngine(rows, 14), Scenario(red_noise=True, common="uncorrelated", components=components)
     pairs = zip(engine.pulsars, engine.realise(scenario, None, 0), strict=True)
     return [replace(pulsar, residuals_s=residuals) for pulsar, residuals in pairs], scenario.noise_values(rows)
 

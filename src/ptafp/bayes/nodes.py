@@ -1,6 +1,6 @@
 """A pulsar's weighted noise nodes with their P and Q, for many targets at once."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -11,7 +11,6 @@ from ptafp.common.units import Array
 from ptafp.statistics.products import Products
 
 NEGLIGIBLE = -15.0  # ln of the most that a node can add to T, which is 1 without a source
-_STRIDE = 8  # every this many amplitudes are tried first, to find which can matter
 
 
 def log_sum(logarithms: Array) -> Array:
@@ -26,7 +25,8 @@ class Columns:
 
     inside: Array  # (k, columns)
     outside: Array  # (q, columns)
-    places: tuple[Array, Array, Array]  # each (targets,): the columns of its two templates and its residual
+    places: Array  # (3, targets): the columns of each one's two templates and its residual
+    residuals: slice  # of the columns
     visible: Array  # (targets, 2)
 
     @classmethod
@@ -38,45 +38,36 @@ class Columns:
         chosen = np.append(frequencies, frequencies + len(pulsar.sinusoids))
         inside = np.column_stack([pulsar.templates[:, chosen], *(each.residual for each in versions)])
         outside = np.column_stack([pulsar.templates_outside[:, chosen], *(each.residual_outside for each in versions)])
-        places = frequency, frequency + len(frequencies), realisation + len(chosen)
-        return cls(inside, outside, places, pulsar.visible[targets.frequency])
+        places = np.array([frequency, frequency + len(frequencies), realisation + len(chosen)])
+        return cls(inside, outside, places, slice(len(chosen), None), pulsar.visible[targets.frequency])
 
-    def power(self, columns: Array) -> Array:
-        """(k, columns) -> (k, targets): the squares of each one's residual."""
-        return np.take(columns, self.places[2], axis=1) ** 2
-
-    def pair_terms(self, columns: Array) -> Array:
-        """(k, columns) -> (k, 5 × targets): what sums over k to Q₁₁, Q₁₂, Q₂₂, P₁ and P₂."""
-        first, second, residual = (np.take(columns, place, axis=1) for place in self.places)
-        return np.hstack([first * first, first * second, second * second, first * residual, second * residual])
+    def sums(self, columns: Array) -> Array:
+        """(rows, columns) of white data -> (targets, 6): Q₁₁, Q₁₂, Q₂₂, P₁, P₂ and the residual's χ²."""
+        first, second, residual = columns.T[self.places]
+        pairs = (first, first), (first, second), (second, second), (first, residual), (second, residual)
+        return np.column_stack([*(np.vecdot(*pair) for pair in pairs), np.vecdot(residual, residual)])
 
     @cached_property
-    def outside_terms(self) -> Array:
-        return self.pair_terms(self.outside).sum(axis=0)
-
-    def shares(self, products: Array) -> Array:
-        """(nodes, 5 × targets) -> (nodes, targets): Pᵀ Q⁻¹ P."""
-        return Products(products.reshape(len(products), 1, 5, len(self.visible)), self.visible[None]).shares()[:, 0]
+    def outside_sums(self) -> Array:
+        return self.sums(self.outside)
 
 
 @dataclass(frozen=True)
-class Row:
-    """Nodes that differ only in the amplitude of red noise, in coordinates where their covariances are diagonal."""
+class Candidates:
+    """The nodes of one draw of the other noise. Their weights are prior × likelihood, and the rest is as in `Nodes`."""
 
-    slope: int  # which value of γ they have
-    log_weights: Array  # (amplitudes, targets): ln(prior × likelihood)
-    shrink: Array  # (amplitudes, k): the inverse covariance
-    columns: Array  # (k, columns)
-    unreached: Array  # (5 × targets,) the part of the products that red noise does not touch
+    log_weights: Array
+    products: Array
+    shares: Array
+    slope: Array
 
-    def that_matter(self, log_best: Array, columns: Columns) -> tuple[Array, Array]:
-        """The weights and products of the nodes that could add to T. A tiny weight may do so, beside a loud source."""
-        terms, count = columns.pair_terms(self.columns), len(self.shrink)
-        tried = np.minimum(np.arange(0, count + _STRIDE, _STRIDE), count - 1)
-        shares = columns.shares(self.shrink[tried] @ terms + self.unreached)
-        largest = np.repeat(np.maximum(shares[:-1], shares[1:]), _STRIDE, axis=0)[:count]
-        kept = (self.log_weights + largest / 2 > log_best + NEGLIGIBLE).any(axis=1)
-        return self.log_weights[kept], self.shrink[kept] @ terms + self.unreached
+    @classmethod
+    def that_matter(cls, log_weights: Array, products: Array, slope: Array, visible: Array) -> "Candidates":
+        """Those of these nodes that could add to T. A tiny weight may do so, beside a loud source."""
+        shares = Products(products[None], visible[:, None]).shares()[0]
+        least = log_weights.max(axis=1, keepdims=True) + NEGLIGIBLE
+        kept = (log_weights + shares / 2 > least).any(axis=0)
+        return cls(*(each[..., kept] for each in (log_weights, products, shares, slope)))
 
 
 @dataclass(frozen=True)
@@ -90,19 +81,15 @@ class Nodes:
     slope: Array  # (nodes,) which value of γ each node has
 
     @classmethod
-    def of(cls, draws: Iterable[Sequence[Row]], columns: Columns) -> "Nodes":
-        """From the rows of each draw of the other noise."""
-        parts, slopes = [], []
-        for rows in draws:
-            log_best = np.max([row.log_weights.max(axis=0) for row in rows], axis=0)
-            for row in rows:
-                parts.append(row.that_matter(log_best, columns))
-                slopes += [row.slope] * len(parts[-1][0])
-        log_weights, products = (np.vstack(each) for each in zip(*parts, strict=True))
-        log_evidence = log_sum(log_weights.T)
-        by_target = products.reshape(len(products), 5, -1).T
+    def of(cls, draws: Sequence[Candidates]) -> "Nodes":
+        log_weights = np.hstack([draw.log_weights for draw in draws])
+        log_evidence = log_sum(log_weights)
         return cls(
-            log_evidence, (log_weights - log_evidence).T, by_target, columns.shares(products).T, np.array(slopes)
+            log_evidence,
+            log_weights - log_evidence[:, None],
+            np.concatenate([draw.products for draw in draws], axis=-1),
+            np.hstack([draw.shares for draw in draws]),
+            np.concatenate([draw.slope for draw in draws]),
         )
 
     @cached_property

@@ -1,13 +1,14 @@
 """One pulsar's own noise, as weighted nodes that each have their P and Q."""
 
-from collections.abc import Iterator
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from scipy import linalg, special
 
-from ptafp.bayes.nodes import Columns, Nodes, Row
+from ptafp.bayes import tridiagonal
+from ptafp.bayes.nodes import Candidates, Columns, Nodes
 from ptafp.bayes.targets import NoisePrior, Targets
 from ptafp.common.units import Array
 from ptafp.noise.processes import COMMON, RED, Process
@@ -18,13 +19,13 @@ _STEP_TIMES_SLOPES = 0.8  # the step in log10 A is this over the number of value
 
 
 @dataclass(frozen=True)
-class Diagonal:
-    """Columns in coordinates where a pulsar's covariance is 1 + A² λ, for each γ of its red noise."""
+class Whitened:
+    """Columns in coordinates where a pulsar's covariance is I + A² M, with an M for each γ of its red noise."""
 
     log_scale: float  # −½ ln det of the other noise's covariance
     beyond: Array  # (directions that red noise does not reach, columns)
-    eigenvalues: Array  # λ, (slopes, k)
-    turned: Array  # (slopes, k, columns)
+    reached: Array  # (k, columns)
+    covariances: Array  # M, (slopes, k, k)
 
 
 @dataclass(frozen=True)
@@ -66,58 +67,59 @@ class OwnNoise:
             values[self.prior.columns(self._red)] = -200, 0
         return np.repeat(self.prior.array.spectra.of_pulsar(self.index, values), 2)
 
-    def amplitudes(self, slope: int, eigenvalues: Array, felt: float) -> tuple[Array, Array]:
-        """For each A at one γ: ln of its prior weight over √det(1 + A² λ), and 1 / (1 + A² λ).
-
-        Amplitudes share one node if A² × `felt` is negligible.
-        """
+    def amplitudes(self, slope: int, felt: float) -> tuple[Array, Array]:
+        """For one γ: ln of the prior weight of each A, and A². Amplitudes share a node if A² × `felt` is negligible."""
         if not self._red:
-            return np.zeros(1), np.ones((1, len(eigenvalues)))
+            return np.zeros(1), np.zeros(1)
         _, slope_weights, squares = self._grid
-        quiet = max(int(np.searchsorted(squares * felt, _UNFELT)), 1)
-        weights = np.append(quiet, np.ones(len(squares) - quiet)) / len(squares)
-        squares = np.append(squares[:quiet].mean(), squares[quiet:])
-        shrink = 1 / (1 + squares[:, None] * eigenvalues)
-        return np.log(slope_weights[slope] * weights) + np.log(shrink).sum(axis=1) / 2, shrink
+        quiet = max(int(squares.searchsorted(_UNFELT / max(felt, 1e-300))), 1)
+        log_weights = np.full(len(squares) - quiet + 1, math.log(slope_weights[slope] / len(squares)))
+        log_weights[0] += math.log(quiet)
+        merged = squares[quiet - 1 :].copy()
+        merged[0] = squares[:quiet].sum() / quiet
+        return log_weights, merged
 
-    def diagonalised(self, draw: Array, common: Array, inside: Array) -> Diagonal:
-        """These (k, columns), whitened by all other noise and turned to make red noise's covariance diagonal."""
-        basis = self.prior.array.pulsars[self.index].basis
-        scaled = basis * np.sqrt(self._other_variances(draw, common))
+    def whitened(self, draw: Array, common: Array, inside: Array) -> Whitened:
+        """These (k, columns), whitened by all noise but the red noise that lies on the grid."""
+        basis, variances = self.prior.array.pulsars[self.index].basis, self._other_variances(draw, common)
+        scaled = basis[:, variances > 0] * np.sqrt(variances[variances > 0])
         factor = np.linalg.cholesky(np.eye(len(basis)) + scaled @ scaled.T)
-        white = linalg.solve_triangular(factor, inside, lower=True, check_finite=False)
-        log_scale = -np.log(np.diag(factor)).sum()
-        if not self._red:
-            return Diagonal(log_scale, white[:0], np.zeros((1, len(white))), white[None])
+        shapes = self._grid[0] if self._red else np.zeros((1, basis.shape[1]))
+        is_red = shapes[0] > 0
+        both = linalg.solve_triangular(factor, np.hstack([inside, basis[:, is_red]]), lower=True, check_finite=False)
+        white, modes = both[:, : inside.shape[1]], both[:, inside.shape[1] :]
+        size = min(modes.shape)
+        if len(modes) > size > 0:  # other noise spans directions that red noise does not reach
+            packed, factors, _, _ = linalg.lapack.dgeqrf(modes)
+            white, modes = tridiagonal.reflected(packed, factors, white), np.triu(packed[:size])
+        covariances = (modes[:size] * shapes[:, None, is_red]) @ modes[:size].T
+        return Whitened(-np.log(factor.diagonal()).sum(), white[size:], white[:size], covariances)
 
-        shapes = self._grid[0]
-        reached = shapes[0] > 0
-        modes = linalg.solve_triangular(factor, basis[:, reached], lower=True, check_finite=False)
-        beyond = white[:0]
-        if len(modes) > modes.shape[1]:  # other noise spans directions that red noise does not reach
-            rotation, modes = linalg.qr(modes, check_finite=False)
-            white, beyond = np.split(rotation.T @ white, [modes.shape[1]])
-            modes = modes[: modes.shape[1]]
-        # With R Φ(γ) Rᵀ = V λ Vᵀ, the inverse covariance is V (1 + A² λ)⁻¹ Vᵀ at every amplitude A.
-        eigenvalues, vectors = np.linalg.eigh((modes * shapes[:, None, reached]) @ modes.T)
-        return Diagonal(log_scale, beyond, np.maximum(eigenvalues, 0), vectors.mT @ white)
-
-    def _rows(self, draw: Array, common: Array, log_norm: float, columns: Columns) -> Iterator[Row]:
-        """The nodes of one draw, a value of γ at a time."""
-        diagonal = self.diagonalised(draw, common, columns.inside)
-        log_rest = diagonal.log_scale - log_norm - columns.power(diagonal.beyond).sum(axis=0) / 2
-        unreached = columns.outside_terms + columns.pair_terms(diagonal.beyond).sum(axis=0)
-        for slope, (eigenvalues, turned) in enumerate(zip(diagonal.eigenvalues, diagonal.turned, strict=True)):
-            power = columns.power(turned)
-            log_prior, shrink = self.amplitudes(slope, eigenvalues, float((eigenvalues @ (1 + power)).max()))
-            yield Row(slope, log_prior[:, None] - shrink @ power / 2 + log_rest, shrink, turned, unreached)
+    def _of_draw(self, draw: Array, common: Array, log_norm: float, columns: Columns) -> Candidates:
+        white = self.whitened(draw, common, columns.inside)
+        diagonals, beside, turned = tridiagonal.tridiagonalise(white.covariances, white.reached)
+        # A faint amplitude moves twice the log likelihood by at most A² (tr M + rᵀ M r).
+        residuals = white.reached[:, columns.residuals]
+        felt = diagonals.sum(axis=1) + (white.covariances @ residuals * residuals).sum(axis=1).max(axis=1)
+        log_priors, squares = zip(*(self.amplitudes(*each) for each in enumerate(felt)), strict=True)
+        counts = list(map(len, squares))
+        beyond, sums = columns.sums(white.beyond), np.empty((len(columns.visible), 6, sum(counts)))
+        rest = beyond + columns.outside_sums
+        rest[:, 5] = beyond[:, 5]  # the χ² outside is the same for every node
+        parts = np.split(sums, np.cumsum(counts)[:-1], axis=-1)
+        log_dets = [
+            tridiagonal.products(diagonals[i], beside[i], squares[i], turned[i], columns.places, rest, part)
+            for i, part in enumerate(parts)
+        ]
+        log_prior = np.concatenate(log_priors) - np.concatenate(log_dets) / 2 + white.log_scale - log_norm
+        slopes = np.repeat(np.arange(len(counts)), counts)
+        return Candidates.that_matter(log_prior - sums[:, 5] / 2, sums[:, :5], slopes, columns.visible)
 
     def nodes(self, common: Array, targets: Targets) -> Nodes:
         """The nodes under these values of the common process's parameters."""
         columns = Columns.of(targets, self.index)
         draws = zip(self.draws, self.log_norms, strict=True)
-        rows = (list(self._rows(draw, common, log_norm, columns)) for draw, log_norm in draws)
-        return Nodes.of(rows, columns)
+        return Nodes.of([self._of_draw(draw, common, log_norm, columns) for draw, log_norm in draws])
 
     def with_draws(self, draws: Array, common: Array, targets: Targets) -> "OwnNoise":
         """The same for these posterior draws, which have equal weights at this value of the common process."""

@@ -88,7 +88,7 @@ class _Pulsar:
         self._columns = Columns.of(targets, noise.index)
         cases = len(injections.frequency)
         self._first, self._second = (places[:cases] for places in self._columns.places[:2])
-        self._residuals = slice(-len(targets.arrays), None)
+        self._residuals = self._columns.residuals
         self._sources = _single(mixing_of(targets[:cases], noise.index) @ injections.sources[:, :, noise.index].mT)
         self._loudest = (self._sources.astype(float) ** 2).sum(axis=1).max(axis=1) * injections.strains.max(axis=1) ** 2
 
@@ -100,21 +100,26 @@ class _Pulsar:
         return np.asarray((log_weights.max(axis=1) - costs > best - _DEPTH).any(axis=0))
 
     def add(self, common: Array, totals: Array) -> None:
-        diagonal = self._noise.diagonalised(self._noise.draws[0], common, self._columns.inside)
-        rest = np.vstack([diagonal.beyond, self._columns.outside])
-        first, second, residuals = (diagonal.turned[..., at] for at in (self._first, self._second, self._residuals))
+        white = self._noise.whitened(self._noise.draws[0], common, self._columns.inside)
+        rest = np.vstack([white.beyond, self._columns.outside])
+        # With M = V λ Vᵀ, the inverse covariance is V (1 + A² λ)⁻¹ Vᵀ at every amplitude A.
+        spectra, vectors = np.linalg.eigh(white.covariances)
+        turned = vectors.mT @ white.reached
+        first, second, residuals = (turned[..., at] for at in (self._first, self._second, self._residuals))
         pairs, rows = _pairs(first, second).reshape(*first.shape[:2], 3 * first.shape[2]), []
-        for slope, eigenvalues in enumerate(diagonal.eigenvalues):
+        for slope, eigenvalues in enumerate(np.maximum(spectra, 0)):
             power = residuals[slope] ** 2
             felt = _MERGED * float((eigenvalues @ (1 + power)).max())
-            log_prior, shrink = self._noise.amplitudes(slope, eigenvalues, felt)
+            log_prior, squares = self._noise.amplitudes(slope, felt)
+            shrink = 1 / (1 + squares[:, None] * eigenvalues)
+            log_prior += np.log(shrink).sum(axis=1) / 2
             information = (shrink @ pairs[slope]).reshape(len(shrink), -1, 3)
             rows.append((log_prior[:, None] - shrink @ power / 2, np.full(len(shrink), slope), shrink, information))
         log_weights, slopes, shrink, information = map(np.concatenate, zip(*rows, strict=True))
         information += _pairs(rest[:, self._first], rest[:, self._second]).sum(axis=0)
         log_best = log_weights.max(axis=0)
         log_weights -= log_best
-        totals[:, :, 0] += log_best + diagonal.log_scale - (diagonal.beyond[:, self._residuals] ** 2).sum(axis=0) / 2
+        totals[:, :, 0] += log_best + white.log_scale - (white.beyond[:, self._residuals] ** 2).sum(axis=0) / 2
         kernels.add_pulsar(
             _single(log_weights),
             slopes,
