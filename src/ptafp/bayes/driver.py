@@ -11,9 +11,10 @@ from ptafp.bayes import check, strains
 from ptafp.bayes.common_noise import Lattice
 from ptafp.bayes.estimate import Estimate
 from ptafp.bayes.integral import Integrator
-from ptafp.bayes.lattice import Scorer, lay_lattice, rough_peak
+from ptafp.bayes.lattice import Scorer, lay_lattice
 from ptafp.bayes.options import BayesOptions
 from ptafp.bayes.own_noise import OwnNoise, own_noises
+from ptafp.bayes.peak import rough_peak
 from ptafp.bayes.scrambles import Scrambles
 from ptafp.bayes.tables import Tables, fill, polar_grid
 from ptafp.bayes.targets import COMMON_NODES, EFFORTS, Effort, NoisePrior, Targets, small_array_factor
@@ -23,7 +24,6 @@ from ptafp.common.units import Array
 
 _TABLE_BYTES = 350e6  # of the targets that share a factorisation of each noise node
 _MOST_TARGETS = 200  # that share a lattice, which bounds the memory of the noise nodes
-_SLOPES_FOR_THE_PEAK = 3  # of each pulsar's red noise, where only the common process's rough place is wanted
 _WORTH_REFINING = 0.5  # of the tolerance: a part of the error that is smaller is not to blame
 
 
@@ -151,8 +151,7 @@ class Driver:
 
     def _group(self, targets: Targets) -> list[Outcome]:
         prior = self._prior
-        one_each = targets[np.unique(targets.realisation, return_index=True)[1][:10]]
-        peak = rough_peak(prior, Scorer(own_noises(prior, _SLOPES_FOR_THE_PEAK), one_each, self._tick))
+        peak = rough_peak(prior, targets)
         noises, finer = {0: self._noises(targets, peak, EFFORTS[0])}, {}
         scorer = Scorer(noises[0], targets, self._tick)
         lattice = lay_lattice(prior, scorer, peak, self._options.max_draws, self._options.is_rough)

@@ -18,7 +18,6 @@ _MOST_CURVATURE, _ROUGH_CURVATURE = 4.5, 7.0  # (step / σ)². A sum over a Gaus
 _SMOOTH_CURVATURE = 30.0  # from here on, scores between the nodes are interpolated
 _MOST_HALVINGS = 8
 _PIVOT = 2.5  # in 1/T. The amplitude at this frequency hardly depends on γ.
-_SLOPE = 13 / 3  # where the search for the peak starts
 
 Cell = tuple[int, int]
 
@@ -128,22 +127,6 @@ def _interpolated(plane: _Plane, scores: dict[Cell, Array], scorer: Scorer) -> C
         return np.asarray(spline(place[None])[0]) if is_between else scorer(common)
 
     return score
-
-
-def rough_peak(prior: NoisePrior, scorer: Scorer) -> Array:
-    """Values of the common process near the peak of its posterior without a source."""
-    process = prior.process(0, COMMON)
-    if process is None:
-        return np.zeros(0)
-    if not set(process.parameters) & set(prior.integrated):
-        return prior.draws[0, prior.columns(process)]
-    (low, high), slopes = prior.bounds[prior.columns(process)]
-    gamma = np.clip(_SLOPE, *slopes)
-    tried = np.linspace(low, high, int((high - low) / 0.8) + 2)
-    for step in (0.4, 0.2, 0.1, 0.0):
-        best = max(tried, key=lambda log10_amplitude: scorer(np.array([log10_amplitude, gamma]))[0].sum())
-        tried = np.clip(best + np.array([-step, 0, step]), low, high)
-    return np.array([best, gamma])
 
 
 def lay_lattice(prior: NoisePrior, scorer: Scorer, peak: Array, draws: int, is_rough: bool) -> Lattice:
