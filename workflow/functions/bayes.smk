@@ -1,6 +1,6 @@
 # Inputs and parameters of the rules for the Bayes factors of simulations.
 
-from ptafp.statistics.population import distance_mpc
+from ptafp.common.binaries import strain_at
 from ptafp.study import bayes_settings
 
 COMPARED = list(SETTINGS.detection_rates.counts) if SETTINGS.detection_rates else []
@@ -33,9 +33,9 @@ def compared_scans(name):
 
 
 def injected_source(wildcards):
-    """The strain at 1 Mpc is the distance, in Mpc, at which the strain is 1."""
+    """Its frequency, and its strain at 1 Mpc."""
     source = SETTINGS.scenarios[analysis_of(wildcards).scenario].source
     if source is None:
         return None
-    strain = float(distance_mpc(1.0, source.frequency_hz, source.chirp_mass_msun))
+    strain = float(strain_at(1.0, source.frequency_hz, source.chirp_mass_msun))
     return {"frequency_hz": source.frequency_hz, "strain": strain}

@@ -1,9 +1,10 @@
-"""A result's figures as files beside it, for the commands whose answer is a figure."""
+"""A result's figures as files."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ptafp.common.files import atomic
+from ptafp.common.files import PathLike, atomic
 from ptafp.common.ownership import refuse_foreign
 from ptafp.figures.registry import FigureKind, figure_kinds
 from ptafp.figures.style import style
@@ -23,12 +24,16 @@ def check_figures(name: str, folder: Path) -> None:
         refuse_foreign(file for _, files in _files(name, folder) for file in files)
 
 
-def save_figures(result: "xr.Dataset", folder: Path) -> None:
+def save_figure(kind: FigureKind, result: "xr.Dataset", files: Sequence[PathLike], dpi: int, font_size: float) -> None:
     import matplotlib
 
-    with matplotlib.rc_context(style(9)):
-        for kind, files in _files(result.attrs["kind"], folder):
-            figure = kind.draw(result)
-            for file in files:
-                with atomic(file) as temporary:
-                    figure.savefig(temporary, dpi=150)
+    with matplotlib.rc_context(style(font_size)):
+        figure = kind.draw(result)
+        for file in files:
+            with atomic(file) as temporary:
+                figure.savefig(temporary, dpi=dpi)
+
+
+def save_figures(result: "xr.Dataset", folder: Path) -> None:
+    for kind, files in _files(result.attrs["kind"], folder):
+        save_figure(kind, result, files, dpi=150, font_size=9)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ptafp.common.binaries import chirp_rate
 from ptafp.common.errors import InputError
 from ptafp.common.sky import antenna_patterns, direction
 from ptafp.common.units import KPC_S, MPC_S, SOLAR_MASS_S, Array
@@ -32,8 +33,7 @@ class Binary:
     @property
     def chirp_rate(self) -> float:
         """1 / the time to merger, in 1/s. ω(t) = ω₀ (1 − rate × t)^(−3/8)."""
-        mass_s = self.chirp_mass_msun * SOLAR_MASS_S
-        return 256 / 5 * mass_s ** (5 / 3) * (np.pi * self.frequency_hz) ** (8 / 3) if self.evolve else 0.0
+        return float(chirp_rate(self.frequency_hz, self.chirp_mass_msun)) if self.evolve else 0.0
 
     def check_survives(self, span_s: float) -> None:
         if self.chirp_rate * span_s >= 1:

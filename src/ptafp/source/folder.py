@@ -15,10 +15,10 @@ from ptafp.common.lock import locked
 from ptafp.common.ownership import refuse_foreign
 from ptafp.readers.chains import CHAIN, DIAGNOSTICS
 from ptafp.source.chains import SourceRun
+from ptafp.source.options import WORK
 from ptafp.source.summary import described, noise_of, parameters_of
 from ptafp.source.walkers import Posterior
 
-WORK = ".ptafp-source"  # the saved runs, and the noise's chain. It also marks the folder as ours.
 _FILES = (CHAIN, "pars.txt", "priors.txt", DIAGNOSTICS)
 
 

@@ -18,15 +18,16 @@ from ptafp.source.band import band_frequencies
 from ptafp.source.chains import Sampler, SourceRun
 from ptafp.source.distances import choose_distances, read_distances
 from ptafp.source.evidence import evidence
-from ptafp.source.folder import WORK, working_in, write_chain
+from ptafp.source.folder import working_in, write_chain
 from ptafp.source.guide import grid_frequencies, guide_of
 from ptafp.source.importance import FEWEST_WEIGHTS
 from ptafp.source.likelihood import Likelihood, log_ratios
 from ptafp.source.null import with_null_draws
-from ptafp.source.options import SourceOptions
+from ptafp.source.options import WORK, SourceOptions
 from ptafp.source.prior import FREQUENCY, MASS, STRAIN, SourcePrior
 from ptafp.source.signal import Signals, origin_mjd
 from ptafp.source.walkers import Posterior
+from ptafp.statistics.draws import evenly_spaced
 from ptafp.statistics.search import Search, warn_above_model
 
 log = logging.getLogger(__name__)
@@ -53,18 +54,14 @@ def frequencies(options: SourceOptions, span_s: float) -> Array:
     return np.union1d(band_frequencies(prior.top_hz, span_s), grid_frequencies(prior))
 
 
-def _evenly(count: int, most: int) -> Array:
-    return np.linspace(0, count - 1, min(count, most)).astype(int)
-
-
 def _against_background(sampler: Sampler, run: SourceRun, count: int, attrs: dict[str, Any]) -> dict[str, Any]:
     """B against a background is B against common noise, times the mean weight with the source over that without."""
     posterior, array = sampler.posterior, sampler.posterior.likelihood.array
     if not count or array.model.common is None or len(array.pulsars) < 2:
         return {}
-    drawn = run.samples[_evenly(len(run.samples), count)]
+    drawn = run.samples[evenly_spaced(len(run.samples), count)]
     signals = Signals.drawn(posterior, drawn, stream(sampler.seed, "phases for the background"))
-    null = posterior.noise_values(sampler.null[_evenly(len(sampler.null), count)])
+    null = posterior.noise_values(sampler.null[evenly_spaced(len(sampler.null), count)])
     whole = [np.tile(pulsar.residual, (len(null), 1)) for pulsar in array.pulsars]
     without = background.reweighted(background.log_weights(array, null, whole))
     with_source = background.reweighted(
@@ -122,7 +119,8 @@ def _variables(sampler: Sampler, run: SourceRun) -> tuple[dict[str, Any], dict[s
     variables |= {name: ("pulsar", column) for name, column in by_pulsar.items()}
     variables["position"] = ("pulsar", "xyz"), posterior.likelihood.array.positions
 
-    signals = Signals.drawn(posterior, samples[_evenly(len(samples), _SIGNAL_DRAWS)], stream(sampler.seed, "phases"))
+    drawn = samples[evenly_spaced(len(samples), _SIGNAL_DRAWS)]
+    signals = Signals.drawn(posterior, drawn, stream(sampler.seed, "phases"))
     mjd, waveform_s = signals.mean_waveform()
     variables |= {"waveform_s": (("pulsar", "mjd"), waveform_s)} | signals.beside_residuals()
     return variables, {"parameter": list(columns), "mjd": mjd}

@@ -13,6 +13,8 @@ from ptafp.readers.frequencies import check_frequency
 from ptafp.sampling.options import SamplerOptions, priors_option
 from ptafp.statistics.record import Statistic
 
+WORK = ".ptafp-source"  # in a run's folder: the saved runs, and the noise's chain. It marks the folder as ours.
+
 
 def _mass_prior(default: tuple[float, float]) -> Any:
     return option(default, "The bounds of log10 of the chirp mass, in solar masses.", metavar="LOW,HIGH")

@@ -5,25 +5,15 @@ from functools import cached_property
 
 import numpy as np
 
+from ptafp.common.binaries import chirp_rate, strain_at
 from ptafp.common.errors import InputError
-from ptafp.common.units import MPC_S, SOLAR_MASS_S, Array
+from ptafp.common.units import Array
 
 # The cube's axes. The first four set the shapes of the waveforms, and the others only how they are combined.
 # The last two are the phases of the circular polarisations, phase ± 2ψ. Seen face on, only one of them counts.
 FREQUENCY, MASS, SIN_DEC, RA, STRAIN, COS_INCLINATION, LEFT_PHASE, RIGHT_PHASE = AXES = range(8)
 SHAPE_AXES = (FREQUENCY, MASS, SIN_DEC, RA)
 EARLIEST_MERGER = 0.25  # spans after the last TOA. A later chirp needs a far wider band, and is no circular orbit.
-
-
-def chirp_rate(frequency_hz: Array | float, mass_msun: Array | float) -> Array:
-    """1 / the time to merger, in 1/s."""
-    return np.asarray(256 / 5 * (mass_msun * SOLAR_MASS_S) ** (5 / 3) * (np.pi * frequency_hz) ** (8 / 3))
-
-
-def strain_at(distance_mpc: float, frequency_hz: Array | float, mass_msun: Array | float) -> Array:
-    """h₀ = 2 M^(5/3) (πf)^(2/3) / d."""
-    at_one_mpc = 2 * (mass_msun * SOLAR_MASS_S) ** (5 / 3) * (np.pi * frequency_hz) ** (2 / 3) / MPC_S
-    return np.asarray(at_one_mpc / distance_mpc)
 
 
 @dataclass(frozen=True)

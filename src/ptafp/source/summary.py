@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from ptafp.common.binaries import strain_at
 from ptafp.common.units import Array
 from ptafp.sampling.diagnostics import MOST_R_HAT, effective_sizes, r_hats
 from ptafp.source.chains import Sampler, SourceRun
 from ptafp.source.evidence import Evidence
-from ptafp.source.prior import RA, SIN_DEC, SourcePrior, strain_at
+from ptafp.source.prior import RA, SIN_DEC, SourcePrior
 from ptafp.source.proposals import Density
 from ptafp.source.walkers import Posterior
 from ptafp.statistics.fe import pixel_angles

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ptafp.common.binaries import strain_at
 from ptafp.common.errors import InputError, listing
 from ptafp.common.progress import Progress
 from ptafp.common.seeds import derived_seed
@@ -19,12 +20,12 @@ from ptafp.source.catalogue import Target, read_targets
 from ptafp.source.chains import Sampler, SourceRun
 from ptafp.source.distances import choose_distances, read_distances
 from ptafp.source.evidence import evidence, snr_per_strain, with_error
-from ptafp.source.folder import WORK, working_in
+from ptafp.source.folder import working_in
 from ptafp.source.guide import Guide
 from ptafp.source.likelihood import Likelihood
 from ptafp.source.null import with_null_draws
-from ptafp.source.options import TargetedOptions
-from ptafp.source.prior import AXES, MASS, SourcePrior, strain_at
+from ptafp.source.options import WORK, TargetedOptions
+from ptafp.source.prior import AXES, MASS, SourcePrior
 from ptafp.source.summary import faults
 from ptafp.source.walkers import Posterior
 from ptafp.statistics.search import Search, warn_above_model

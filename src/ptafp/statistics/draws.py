@@ -35,8 +35,12 @@ class Draws:
 
     def thinned(self, most: int) -> Array:
         """At most `most` of the draws, evenly spaced."""
-        count = len(self.values)
-        return self.values[np.linspace(0, count - 1, min(most, count)).round().astype(int)]
+        return self.values[evenly_spaced(len(self.values), most)]
+
+
+def evenly_spaced(count: int, most: int) -> Array:
+    """At most `most` of `count` indices, from the first to the last."""
+    return np.linspace(0, count - 1, min(most, count)).round().astype(int)
 
 
 def choose_draws(

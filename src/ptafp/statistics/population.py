@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from ptafp.common.binaries import strain_at
 from ptafp.common.sky import antenna_patterns
-from ptafp.common.units import MPC_S, SOLAR_MASS_S, Array
+from ptafp.common.units import Array
 
 
 def random_amplitudes(positions: Array, count: int, rng: np.random.Generator) -> Array:
@@ -23,4 +24,4 @@ def random_amplitudes(positions: Array, count: int, rng: np.random.Generator) ->
 
 def distance_mpc(strain: Array, frequency_hz: Array, chirp_mass_msun: float) -> Array:
     """The luminosity distance at which h₀ = 2 M^(5/3) (πf)^(2/3) / d equals `strain`."""
-    return 2 * (chirp_mass_msun * SOLAR_MASS_S) ** (5 / 3) * (np.pi * frequency_hz) ** (2 / 3) / strain / MPC_S
+    return strain_at(1.0, frequency_hz, chirp_mass_msun) / strain

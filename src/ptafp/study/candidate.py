@@ -9,6 +9,8 @@ import numpy as np
 import xarray as xr
 
 from ptafp.common.errors import InputError
+from ptafp.readers.chains import CHAIN
+from ptafp.source.options import WORK
 from ptafp.statistics.record import Statistic
 from ptafp.statistics.results import write_result
 
@@ -38,6 +40,6 @@ def write_no_source(source: Statistic, bayes: xr.Dataset, folder: Path) -> list[
     attrs = {key: bayes.attrs[key] for key in ("format_version", "span_s", "seed", "settings", "inputs", "versions")}
     attrs |= {"kind": source.name, "table_dimension": "parameter", "warnings": "[]"}
     variables = {name: ("parameter", np.zeros(0)) for name in ("median", "q05", "q95")}
-    if (folder / str(source.folder) / ".ptafp-source").is_dir():
-        (folder / str(source.folder) / "chain_1.txt").unlink(missing_ok=True)
+    if (folder / str(source.folder) / WORK).is_dir():
+        (folder / str(source.folder) / CHAIN).unlink(missing_ok=True)
     return write_result(xr.Dataset(variables | {"support": ("pulsar", np.zeros(0))}, attrs=attrs), folder)
