@@ -38,7 +38,7 @@ def test_matches_a_dense_solve_across_the_prior(log10_amplitude, gamma):
     np.testing.assert_allclose(result.share_ml, expected, rtol=1e-8, atol=1e-10)
     # With many draws the scan drops the directions that their noise cannot reach.
     names = search.array.model.parameters
-    many = ptafp.Chain(names, np.tile(search.draws.point, (100, 1)), burn_in=0)
+    many = ptafp.Chain(names, np.tile(search.draws.point, (1000, 1)), burn_in=0)
     trimmed = ptafp.scan(ptafp.prepare(pulsars, values, model, frequencies=frequencies, chain=many))
     np.testing.assert_allclose(trimmed.share_mean, expected, rtol=1e-8, atol=1e-10)
 

@@ -25,7 +25,7 @@ rule array:
 rule simulate:
     """A batch of realisations of one scenario."""
     input:
-        f"{ROOT}/array.npz",
+        array=f"{ROOT}/array.npz",
         changes=changes("simulate"),
     output:
         manifest=f"{ROOT}/simulations/{{scenario}}/batches/{{batch}}.json",

@@ -54,9 +54,10 @@ def _quiet_pulsar(row: ArrayRow, cadence_days: float) -> Pulsar:
 
 
 class NativeEngine:
-    def __init__(self, rows: Sequence[ArrayRow], cadence_days: float) -> None:
+    def __init__(self, rows: Sequence[ArrayRow], cadence_days: float, pulsars: list[Pulsar] | None = None) -> None:
+        """`pulsars` are those of an earlier engine with the same rows and cadence, which saves making them."""
         self.rows = rows
-        self.pulsars = [_quiet_pulsar(row, cadence_days) for row in rows]
+        self.pulsars = pulsars or [_quiet_pulsar(row, cadence_days) for row in rows]
 
     def realise(self, scenario: Scenario, distance_mpc: float | None, seed: int) -> list[Array]:
         origin_s, span_s = array_interval(self.pulsars)

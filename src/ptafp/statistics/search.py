@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from ptafp.statistics.kernel import Kernel
 
 log = logging.getLogger(__name__)
-_WORTH_TRIMMING = 100  # draws
+_WORTH_TRIMMING = 1000  # draws. It costs as much as 30 of them, and often saves only a few per cent.
 P = ParamSpec("P")
 
 

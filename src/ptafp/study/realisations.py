@@ -43,11 +43,11 @@ def load_pulsars(array: str) -> list[Pulsar]:
     return list(store.load(array))
 
 
-def _engine(simulation: ArraySettings) -> Engine:
+def _engine(simulation: ArraySettings, array: str | None = None) -> Engine:
     provenance.note_read(simulation.files())
     rows = simulation.rows()
     if simulation.engine == "native":
-        return NativeEngine(rows, simulation.cadence_days)
+        return NativeEngine(rows, simulation.cadence_days, load_pulsars(array) if array else None)
     from ptafp.simulation.tempo2 import LibstempoEngine
 
     return LibstempoEngine(rows, simulation.cadence_days, simulation.par_files, simulation.ephemeris)
@@ -59,9 +59,15 @@ def make_array(simulation: ArraySettings, array: str) -> None:
 
 
 def simulate(
-    simulation: ArraySettings, scenario: ScenarioSettings, name: str, seed: int, batch: str, manifest: str
+    simulation: ArraySettings,
+    scenario: ScenarioSettings,
+    name: str,
+    seed: int,
+    batch: str,
+    manifest: str,
+    array: str | None = None,
 ) -> None:
-    engine, injected = _engine(simulation), scenario.injected
+    engine, injected = _engine(simulation, array), scenario.injected
     source = source_truth(injected, engine.rows, engine.pulsars)
     shared = store.fingerprint(engine.rows, engine.pulsars, injected, simulation.engine, code_hash(__name__))
 
