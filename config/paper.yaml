@@ -30,6 +30,9 @@ detection_rates:
   realisations: 100
   false_alarm: 0.01
 
+bayes:
+  also_earth_term: true  # the sources evolve, so their pulsar terms are not where the default, steady model has them
+
 scenarios:
   white: {realisations: 10}
   # The noise of `common` with a source added, which evolves or is steady.

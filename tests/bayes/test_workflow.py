@@ -21,7 +21,7 @@ STUDY = {
     },
     "scenarios": {"loud": {"source": {"frequency_hz": 6e-9, "snr": 7, "theta": 1.6, "phi": 4.6, "evolve": False}}},
     "analyses": {"quiet": MODEL | {"scenario": "white"}, "loud": MODEL | {"scenario": "loud", "bayes": True}},
-    "bayes": {"tolerance": 2},
+    "bayes": {"tolerance": 2, "also_earth_term": True},
     "detection_rates": {
         "threshold_from": "quiet",
         "analyses": ["loud"],
@@ -61,7 +61,10 @@ def test_a_study_compares_the_statistics_and_reports_it(workflow, tmp_path):
 
     rates = pd.read_csv(summaries / "detection-rates.csv").set_index("statistic")
     assert rates.threshold["Bayes factor"] == pytest.approx(quiet.log_bayes_factor.max())
-    assert list(rates.rate) == [1, 1, 1] and list(rates.nulls) == [9, 9, 13]
+    assert list(rates.rate) == [1, 1, 1, 1] and list(rates.nulls) == [9, 9, 13, 13]
+    earth_term = quiet.earth_term_log_bayes_factor
+    assert rates.threshold["Bayes factor, Earth term"] == pytest.approx(earth_term.max())
+    assert (earth_term != quiet.log_bayes_factor).all()
     assert not (tmp_path / "results/default/analyses/quiet/0012/scan.nc").exists()
     assert "the Bayes factor finds 100%" in printed
     assert printed.count("ln B is above") == 2  # once for each analysis, and not for each block of realisations

@@ -131,7 +131,7 @@ def test_a_simulation_study_is_judged_on_calibration_and_sources_found():
     raised, source = null + 30 * (np.arange(40) < 2), null.copy()
     source[:3, 7], source[3:, 7] = 100, 20
     results = {"null": summary(null), "raised": summary(raised), "loud": summary(source, source_bin=7, snr=9.0)}
-    verdict = simulation_verdict(results)
+    verdict = simulation_verdict(results | {"unseen": summary(source, source_bin=7, snr=9.0, chain_from="null")})
     assert "as expected in 1 of 2 analyses. Fp finds 3 of 10 injected sources." in verdict.headline
     assert "too high at 2 frequencies from 2 nHz to 4 nHz" in verdict.findings["raised"]
     assert "S/N 9 near 16 nHz is found in 3 of 10" in verdict.findings["loud"]

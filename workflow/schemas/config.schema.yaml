@@ -638,6 +638,8 @@ $defs:
         description: As `ptafp bayes --pulsar-term`.
         enum: [steady, none]
         type: string
+      also_earth_term: {default: false, description: 'Also compute ln B without the pulsar term, for the detection rates.',
+        type: boolean}
       common_gamma:
         anyOf:
         - {maximum: 12, minimum: 0, type: number}

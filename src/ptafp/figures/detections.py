@@ -8,13 +8,13 @@ import numpy as np
 
 from ptafp.figures import style
 from ptafp.figures.registry import register_figure
-from ptafp.figures.style import BLUE, ESTIMATOR_COLOURS, FREQUENCY, GREEN, RED
+from ptafp.figures.style import BLUE, ESTIMATOR_COLOURS, FREQUENCY, GREEN, PURPLE, RED
 
 if TYPE_CHECKING:
     import xarray as xr
     from matplotlib.figure import Figure
 
-_COLOURS = ESTIMATOR_COLOURS | {"Bayes factor": GREEN}
+_COLOURS = ESTIMATOR_COLOURS | {"Bayes factor": GREEN, "Bayes factor, Earth term": PURPLE}
 
 
 def _factors_caption(result: xr.Dataset) -> str:
@@ -57,7 +57,7 @@ def bayes_factors(result: xr.Dataset) -> Figure:
 
 
 def _rates_caption(result: xr.Dataset) -> str:
-    for_fp, _, for_bayes = result["null_values"].isel(case=0).count("null").values
+    for_fp, *_, for_bayes = result["null_values"].isel(case=0).count("null").values
     more = f", and from {for_bayes:,} for the Bayes factor" * int(for_bayes != for_fp)
     return (
         f"The share of {style.counted(result.sizes['realisation'], 'realisation')} in which each statistic passes its "
@@ -72,13 +72,13 @@ def _rates_caption(result: xr.Dataset) -> str:
 def detection_rates(result: xr.Dataset) -> Figure:
     figure, axes = style.panels(size=(max(4.5, 1.8 * result.sizes["case"]), 3.6))
     places, handles = np.arange(result.sizes["case"]), []
+    width = 0.8 / result.sizes["statistic"]
     for i, statistic in enumerate(result["statistic"].values):
         own = 100 * result[["rate", "rate_low", "rate_high"]].sel(statistic=statistic)
         errors = [own["rate"] - own["rate_low"], own["rate_high"] - own["rate"]]
         hatches = np.where(result["has_source"], "", "///")
-        bars = axes.bar(
-            places + 0.27 * (i - 1), own["rate"], 0.25, yerr=errors, color=_COLOURS[statistic], hatch=hatches
-        )
+        middles = places - 0.4 + (i + 0.5) * width
+        bars = axes.bar(middles, own["rate"], 0.93 * width, yerr=errors, color=_COLOURS[statistic], hatch=hatches)
         axes.bar_label(bars, fmt="{:.0f}", padding=2, fontsize="small")
         handles.append(style.swatch(_COLOURS[statistic], statistic))
     false_alarm = 100 * result.attrs["false_alarm"]

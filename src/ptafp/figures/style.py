@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 # Okabe and Ito's colours, which stay distinct under the common kinds of colour blindness.
 BLUE, ORANGE, GREEN, RED, SKY, GREY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#56B4E9", "#777777"
+PURPLE = "#CC79A7"
 ESTIMATOR_COLOURS = {"NMFP": BLUE, "MLFP": ORANGE, "known noise": GREEN}
 TWO_FP, FREQUENCY = r"$2\mathcal{F}_p$", "Frequency (nHz)"
 

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from ptafp.bayes.driver import Driver
+from ptafp.bayes.driver import Driver, Outcome
 from ptafp.bayes.options import BayesOptions
 from ptafp.bayes.targets import NoisePrior, Targets
 from ptafp.bayes.variables import by_frequency, pixel_coords
@@ -16,6 +16,7 @@ from ptafp.common.formats import FORMAT_VERSION
 from ptafp.common.patches import prepare_xarray
 from ptafp.common.pulsar import array_interval
 from ptafp.common.seeds import derived_seed
+from ptafp.common.units import Array
 from ptafp.common.versions import versions
 from ptafp.noise.model import build_model
 from ptafp.reduction.reducer import reduce_realisations
@@ -29,6 +30,16 @@ from ptafp.study.settings import AnalysisModel
 
 log = logging.getLogger(__name__)
 _KEPT_MAPS = ("sky_posterior", "strain_limit_map")
+
+
+def _by_realisation(outcomes: Sequence[Outcome], frequency_hz: Array, options: BayesOptions) -> xr.Dataset:
+    prepare_xarray()
+    each_own = []
+    for start in range(0, len(outcomes), len(frequency_hz)):
+        variables = by_frequency(outcomes[start : start + len(frequency_hz)], frequency_hz, options)
+        kept = {name: each for name, each in variables.items() if each[0] == "frequency_hz" or name in _KEPT_MAPS}
+        each_own.append(xr.Dataset(kept))
+    return xr.concat(each_own, "realisation")
 
 
 def block(
@@ -58,16 +69,14 @@ def block(
     options = BayesOptions(pulsar_term=settings.pulsar_term, priors=priors, scrambles=0, tolerance=settings.tolerance)
     bounds = SamplerOptions(priors=priors).bounds(model.red)
     prior = NoisePrior(arrays[0], bounds, bounds[None, :, 0])  # every parameter is on a grid or fixed
-    driver = Driver(prior, options, derived_seed(realisations[0].truth["seed"], "bayes"))
-    outcomes = driver.run(Targets.all_of(tuple(arrays)))
-
-    prepare_xarray()
-    each_own = []
-    for start in range(0, len(outcomes), len(frequency_hz)):
-        variables = by_frequency(outcomes[start : start + len(frequency_hz)], frequency_hz, options)
-        kept = {name: each for name, each in variables.items() if each[0] == "frequency_hz" or name in _KEPT_MAPS}
-        each_own.append(xr.Dataset(kept))
-    found = xr.concat(each_own, "realisation")
+    seed, targets = derived_seed(realisations[0].truth["seed"], "bayes"), Targets.all_of(tuple(arrays))
+    found = _by_realisation(Driver(prior, options, seed).run(targets), frequency_hz, options)
+    if settings.also_earth_term and options.pulsar_term != "none":
+        earth_options = replace(options, pulsar_term="none")
+        earth = _by_realisation(Driver(prior, earth_options, seed).run(targets), frequency_hz, earth_options)
+        found["earth_term_log_bayes_factor"] = earth["log_bayes_factor"]
+        found["earth_term_log_bayes_factor_error"] = earth["log_bayes_factor_error"]
+        found["converged"] &= earth["converged"]
     found = found.assign_coords(
         realisation=list(indices(batch)), frequency_hz=frequency_hz, **pixel_coords(options.nside)
     )

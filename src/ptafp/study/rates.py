@@ -13,7 +13,13 @@ from ptafp.study.bayes_settings import DetectionRates
 from ptafp.study.provenance import inherited_warnings
 from ptafp.study.summaries import stacked
 
-STATISTICS = ("MLFP", "NMFP", "Bayes factor")
+# Each statistic's variable. The last is there only with `bayes.also_earth_term`.
+_STATISTICS = {
+    "MLFP": "two_fp_ml",
+    "NMFP": "two_fp_mean",
+    "Bayes factor": "log_bayes_factor",
+    "Bayes factor, Earth term": "earth_term_log_bayes_factor",
+}
 _RESAMPLES = 2000
 
 
@@ -30,12 +36,12 @@ def rate_and_interval(nulls: Array, values: Array, false_alarm: float) -> tuple[
 
 def _statistics(scanned: Sequence[str], factors: str, count: int, bayes_count: int) -> xr.DataArray:
     """(statistic, realisation, frequency_hz), at the frequencies that have a Bayes factor. Fp's may end in NaN."""
-    log_factors = open_result(factors)["log_bayes_factor"][:bayes_count]
+    bayes = open_result(factors).isel(realisation=slice(bayes_count))
     scans = stacked(scanned, "scan.nc", ["two_fp_ml", "two_fp_mean"]).isel(realisation=slice(count))
-    scans = scans.reindex(frequency_hz=log_factors["frequency_hz"], method="nearest", tolerance=1e-14)
-    values = [scans["two_fp_ml"], scans["two_fp_mean"], log_factors]
-    joined = xr.concat([each.rename(None) for each in values], "statistic", join="outer")
-    return joined.assign_coords(statistic=list(STATISTICS))
+    scans = scans.reindex(frequency_hz=bayes["frequency_hz"], method="nearest", tolerance=1e-14)
+    stored = {**scans.data_vars, **bayes.data_vars}
+    values = {name: stored[key].rename(None) for name, key in _STATISTICS.items() if key in stored}
+    return xr.concat(values.values(), "statistic", join="outer").assign_coords(statistic=list(values))
 
 
 def compare(
@@ -73,7 +79,7 @@ def compare(
                 "values": (("statistic", "realisation"), own.values),
                 "null_values": (("statistic", "null"), padded),
             }
-            cases.append(xr.Dataset(variables, {"statistic": list(STATISTICS)}))
+            cases.append(xr.Dataset(variables, {"statistic": own["statistic"].values}))
     gathered = xr.concat(cases, "case", data_vars="all")
     gathered.attrs = {
         "kind": "detection rates",

@@ -28,7 +28,10 @@ def simulation_verdict(results: Mapping[str, xr.Dataset]) -> Verdict | None:
     if not outcomes:
         return Verdict("The array's sensitivity is forecast.", "quiet", forecasts) if forecasts else None
     nulls = {name: each.is_calibrated for name, each in outcomes.items() if each.found is None}
-    sources = [each for each in outcomes.values() if each.found is not None]
+    with_source = {name: each for name, each in outcomes.items() if each.found is not None}
+    # No real search has chains from other data, so those analyses count only where there are no others.
+    sources = [each for name, each in with_source.items() if "chain_from" not in results[name].attrs]
+    sources = sources or list(with_source.values())
     sentences = []
     if nulls:
         count = "" if len(nulls) == 1 else f" in {sum(map(bool, nulls.values()))} of {len(nulls)} analyses"
@@ -63,11 +66,12 @@ def _rate_words(rates: xr.Dataset) -> str:
     ]
     for case in range(rates.sizes["case"]):
         own = rates.isel(case=case)
-        mlfp, nmfp, bayes = own["rate"].values
+        mlfp, nmfp, bayes, *earth_term = own["rate"].values
+        without = f" ({earth_term[0]:.0%} with the Earth term alone)" if earth_term else ""
         verb = "finds" if own["has_source"] else "has false alarms in"
         sentences.append(
             f"In {own['analysis'].item()} at {nanohertz(own['frequency_hz'].item())}, the Bayes factor {verb} "
-            f"{bayes:.0%}, NMFP {nmfp:.0%} and MLFP {mlfp:.0%}."
+            f"{bayes:.0%}{without}, NMFP {nmfp:.0%} and MLFP {mlfp:.0%}."
         )
     return " ".join(sentences)
 

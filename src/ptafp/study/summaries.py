@@ -81,6 +81,8 @@ def summarise(scanned: Sequence[str], components: int, source_hz: float | None, 
     columns = {name: scans[name] for name in (*ESTIMATORS.values(), "p_local")}
     if "chain" in scans.attrs:
         sampled_in = Path(scanned[0]).parents[2] / Path(scans.attrs["chain"]).parts[-4]  # `chain_from` names another
+        if sampled_in != Path(scanned[0]).parents[1]:
+            result.attrs["chain_from"] = sampled_in.name
         files = [sampled_in / folder.name / "chain" / DIAGNOSTICS for _, folder in _members(scanned)]
         note_read(files)
         health = [chain_health(read_json(file)) for file in files]
