@@ -7,6 +7,7 @@ import numpy as np
 from ptafp.common.units import Array
 from ptafp.sampling.grid import grid_proposal
 from ptafp.sampling.guide import Guide
+from ptafp.sampling.leap import Leaps
 from ptafp.sampling.posterior import ParameterBlock, Posterior
 from ptafp.sampling.proposals import (
     Differences,
@@ -31,6 +32,7 @@ class Jumps:
         self.posterior, self.rng = posterior, rng
         self._centres = np.zeros((1, posterior.common.size))  # the common parameters of each set of grids
         self._grids: list[list[Proposal]] = [[self._blind(block.columns[0]) for block in posterior.power_laws]]
+        self._leaps: list[Leaps] = []  # for each block of power laws, where there are several sets of grids
         self._common = self._blind(posterior.common)
         self._guide: Guide | None = None
         self._guided_share = 1.0
@@ -39,6 +41,10 @@ class Jumps:
     def _blind(self, columns: Array) -> Mixture:
         low, high = self.posterior.low[columns], self.posterior.high[columns]
         return Mixture(RandomWalk(high - low), Uniform(low, high), 0.25)
+
+    def _region(self, x: Array) -> int:
+        """Which set of grids was made nearest to these common parameters."""
+        return int(np.abs(self._centres - x[self.posterior.common]).sum(axis=1).argmin())
 
     def sweep(self, x: Array, beta: float) -> tuple[Array, float]:
         """Give each pulsar's (log10 A, γ), and every block of other parameters, its own Metropolis-Hastings step.
@@ -49,8 +55,7 @@ class Jumps:
         posterior, before = self.posterior, self.posterior.terms(x)
         x, terms = x.copy(), before.copy()
         # The sweep holds the common parameters, so its proposals may depend on them.
-        nearest = np.abs(self._centres - x[posterior.common]).sum(axis=1).argmin()
-        for block, proposal in zip(posterior.power_laws, self._grids[nearest], strict=True):
+        for block, proposal in zip(posterior.power_laws, self._grids[self._region(x)], strict=True):
             self._step(block, proposal, x, terms, beta)
         for block, proposal in zip(posterior.others, self._others, strict=True):
             for _ in range(block.columns.shape[1]):
@@ -82,12 +87,18 @@ class Jumps:
     def common(self, x: Array, beta: float) -> tuple[Array, float]:
         """Propose the common parameters. PTMCMCSampler accepts or rejects them."""
         proposal, guide, columns = self._common, self._guide, self.posterior.common
-        if guide and self.rng.random() < self._guided_share:
+        is_guided = self.rng.random() < self._guided_share if guide else False
+        if guide and is_guided:
             prior = Uniform(self.posterior.low[columns], self.posterior.high[columns])
             proposal = replace(proposal, usual=Guided(proposal.usual, lambda commons: beta * guide(x, commons), prior))
         proposed, log_ratio = proposal(x[None, columns], self.rng)
         trial = x.copy()
         trial[columns] = proposed[0]
+        old, new = self._region(x), self._region(trial)
+        if old != new and not is_guided:
+            for block, leaps in zip(self.posterior.power_laws, self._leaps, strict=True):
+                trial[block.columns], own_ratio = leaps(x[block.columns], old, new, self.rng)
+                log_ratio += own_ratio
         return trial, float(log_ratio[0])
 
     def sweep_or_common(self, x: Array, iteration: int, beta: float) -> tuple[Array, float]:
@@ -114,13 +125,13 @@ class Jumps:
     def fit_sweep(self, references: list[Array], beta: float, is_rough: bool = False) -> None:
         """Make grids at each of these points."""
         self._centres = np.array(references)[:, self.posterior.common]
-        self._grids = [
-            [self._grid(block, x, beta, is_rough) for block in self.posterior.power_laws] for x in references
-        ]
-
-    def _grid(self, block: ParameterBlock, x: Array, beta: float, is_rough: bool) -> Proposal:
-        cells = grid_proposal(self.posterior, block, x, beta, is_rough)
-        return Mixture(cells, self._blind(block.columns[0]), _BLIND_SHARE)
+        self._grids, self._leaps = [[] for _ in references], []
+        for block in self.posterior.power_laws:
+            cells = [grid_proposal(self.posterior, block, x, beta, is_rough) for x in references]
+            for grids, own in zip(self._grids, cells, strict=True):
+                grids.append(Mixture(own, self._blind(block.columns[0]), _BLIND_SHARE))
+            if len(cells) > 1:
+                self._leaps.append(Leaps(cells, references[0][block.columns], np.random.default_rng(0)))
 
     def fit_common(self, *parts: Student, guide: Guide | None = None) -> None:
         """The parts describe the common parameters' posterior. A guide chooses among several draws from them."""

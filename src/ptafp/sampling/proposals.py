@@ -19,7 +19,7 @@ class Uniform:
     high: Array
 
     def __call__(self, current: Array, rng: np.random.Generator) -> tuple[Array, Array]:
-        return rng.uniform(self.low, self.high, current.shape), np.zeros(len(current))
+        return self.low + (self.high - self.low) * rng.random(current.shape), np.zeros(len(current))
 
 
 @dataclass(frozen=True)
@@ -156,7 +156,7 @@ class Cells:
         self._floor = self._PRIOR_SHARE / np.prod(prior.high - prior.low)
         self._cumulative = np.cumsum(flat)  # block i fills the range from i to i + 1
 
-    def _log_density(self, points: Array) -> Array:
+    def log_density(self, points: Array) -> Array:
         place = np.floor((points - self._low) / self._step).astype(int)
         inside = ((place >= 0) & (place < self._shape)).all(axis=1)
         cell = (place[:, 0] * self._shape[1] + place[:, 1]) * inside
@@ -169,4 +169,4 @@ class Cells:
         proposed = self._low + (corner + rng.random(current.shape)) * self._step
         from_prior = rng.random(len(blocks)) < self._PRIOR_SHARE
         proposed[from_prior] = self._prior(current, rng)[0][from_prior]
-        return proposed, self._log_density(current) - self._log_density(proposed)
+        return proposed, self.log_density(current) - self.log_density(proposed)
