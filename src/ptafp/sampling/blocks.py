@@ -99,13 +99,21 @@ class GrowingChain:
 
 
 def is_start_of(route: Route, parameters: int, seed: int, folder: Path) -> bool:
-    """Whether a checkpoint begins where this run would, and its stored posterior is this run's."""
+    """Whether a checkpoint samples this run's posterior: the same likelihood under the same priors.
+
+    A route with a burn-in must also begin where this run would. One without stores only draws of the posterior, which
+    serve whatever warm-up led to them.
+    """
     rows = SavedChain.read(folder, parameters + len(PTMCMC_COLUMNS), route.block).rows
     if not len(rows):
         return False
     with tempfile.TemporaryDirectory() as scratch, contextlib.redirect_stdout(io.StringIO()):
         sampler, first = copy.copy(route).start(Path(scratch), seed, 1, None)
-    tried = rows[:: len(rows) // 10]
-    log_posterior = [sampler.logp(point) + sampler.logl(point) for point in tried[:, :parameters].copy()]
-    is_same_posterior = np.allclose(log_posterior, tried[:, parameters], rtol=0, atol=1e-4)
-    return bool(is_same_posterior and np.allclose(rows[0, :parameters], first, rtol=0, atol=1e-4))
+    points, stored = rows[:, :parameters].copy(), rows[:, parameters]
+    if route.burn_in and not np.allclose(points[0], first, rtol=0, atol=1e-4):
+        return False
+    if not np.isfinite([sampler.logp(point) for point in points]).all():
+        return False
+    tried = slice(None, None, len(rows) // 10)
+    log_posterior = [sampler.logp(point) + sampler.logl(point) for point in points[tried]]
+    return np.allclose(log_posterior, stored[tried], rtol=0, atol=1e-4)
