@@ -91,11 +91,22 @@ def test_a_finished_chain_repeats_its_warning(tmp_path, caplog):
         assert "NOT CONVERGED: gw_" in caplog.text
 
 
-@pytest.mark.parametrize(("seed", "scale", "is_taken"), [(0, 1, True), (1, 1, False), (0, 1.001, False)])
-def test_a_checkpoint_of_the_first_release_is_continued_if_it_is_this_chain(tmp_path, caplog, seed, scale, is_taken):
+@pytest.mark.parametrize(
+    ("seed", "scale", "priors", "is_taken"),
+    [
+        (0, 1, {}, True),
+        (1, 1, {}, True),  # another first row, as that release's warm-up gave
+        (0, 1.001, {}, False),
+        (0, 1, {"gw_log10_A": (-17, -11)}, False),
+        (0, 1, {"red_noise_log10_A": (-21, -12)}, False),  # as wide as this run's, so with the same density
+    ],
+)
+def test_a_checkpoint_of_the_first_release_is_continued_if_it_is_of_this_posterior(
+    tmp_path, caplog, seed, scale, priors, is_taken
+):
     pulsars = [replace(pulsar, residuals_s=scale * pulsar.residuals_s) for pulsar in PULSARS]
     _, model = modelled(pulsars, NOISE, MODEL)
-    route = ReducedRoute(reduce_array(pulsars, model, np.zeros(0)), SHORT.bounds(model.red))
+    route = ReducedRoute(reduce_array(pulsars, model, np.zeros(0)), replace(SHORT, priors=priors).bounds(model.red))
     list(run_blocks(route, tmp_path / ".checkpoint-0123", seed, 1))
     with caplog.at_level("INFO", "ptafp"):
         sample(tmp_path, options=replace(SHORT, min_samples=500))
