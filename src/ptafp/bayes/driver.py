@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -86,6 +86,13 @@ class Driver:
         )
         self._best: tuple[float, Tables | None] = -np.inf, None
         self._done, self._total = 0, 0
+        self._lattices: dict[tuple[bytes, bytes], Lattice] = {}  # by the realisations and frequencies of a group
+
+    def without_pulsar_term(self) -> "Driver":
+        """A driver for the Earth term alone. It reuses the lattices, which do not depend on the source's model."""
+        other = Driver(self._prior, replace(self._options, pulsar_term="none"), self._seed)
+        other._lattices = self._lattices
+        return other
 
     def _tick(self, is_foreseen: bool = False) -> None:
         """The bar starts with a step for finishing each target, and grows by the other steps as they come."""
@@ -153,8 +160,11 @@ class Driver:
         prior = self._prior
         peak = rough_peak(prior, targets)
         noises, finer = {0: self._noises(targets, peak, EFFORTS[0])}, {}
-        scorer = Scorer(noises[0], targets, self._tick)
-        lattice = lay_lattice(prior, scorer, peak, self._options.max_draws, self._options.is_rough)
+        key = targets.realisation.tobytes(), targets.frequency.tobytes()
+        if key not in self._lattices:
+            scorer = Scorer(noises[0], targets, self._tick)
+            self._lattices[key] = lay_lattice(prior, scorer, peak, self._options.max_draws, self._options.is_rough)
+        lattice = self._lattices[key]
         first_effort = 0 if self._options.is_rough else 1
         outcomes = [Outcome(first_effort, self._first_nodes(lattice, i)) for i in range(len(targets))]
         while not all(outcome.is_final for outcome in outcomes):

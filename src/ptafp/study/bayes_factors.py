@@ -70,10 +70,11 @@ def block(
     bounds = SamplerOptions(priors=priors).bounds(model.red)
     prior = NoisePrior(arrays[0], bounds, bounds[None, :, 0])  # every parameter is on a grid or fixed
     seed, targets = derived_seed(realisations[0].truth["seed"], "bayes"), Targets.all_of(tuple(arrays))
-    found = _by_realisation(Driver(prior, options, seed).run(targets), frequency_hz, options)
+    driver = Driver(prior, options, seed)
+    found = _by_realisation(driver.run(targets), frequency_hz, options)
     if settings.also_earth_term and options.pulsar_term != "none":
-        earth_options = replace(options, pulsar_term="none")
-        earth = _by_realisation(Driver(prior, earth_options, seed).run(targets), frequency_hz, earth_options)
+        driver = driver.without_pulsar_term()
+        earth = _by_realisation(driver.run(targets), frequency_hz, options)
         found["earth_term_log_bayes_factor"] = earth["log_bayes_factor"]
         found["earth_term_log_bayes_factor_error"] = earth["log_bayes_factor_error"]
         found["converged"] &= earth["converged"]
