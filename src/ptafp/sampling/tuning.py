@@ -14,7 +14,7 @@ from ptafp.sampling.proposals import Student
 _CLIMBS, _SWEEPS_A_CLIMB = 3, 4
 _TRIAL_CYCLES = 40
 _ADAPTATIONS, _ADAPTING_CYCLES = 3, 60  # for the spectra that have no grid
-_SLOW = 0.04  # effective samples for each row; a healthy chain has 0.2 or more
+_SLOW = 0.15  # effective samples for each row; a healthy chain has 0.2 or more
 _REGIONS = 4
 _MANY_PULSARS = 10  # with fewer, the common process can take over one pulsar's noise, in a mode that is seldom seen
 
