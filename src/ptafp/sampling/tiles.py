@@ -16,7 +16,9 @@ from numba import njit
 
 from ptafp.common.units import Array
 
-LANES, SIDE = 8, 4
+_EXTENSIONS = np.show_config("dicts").get("SIMD Extensions", {}).get("found", [])
+LANES = 8 if {"AVX512F", "X86_V4"} & set(_EXTENSIONS) else 4  # more than a vector holds would only crowd the cache
+SIDE = 4
 TILE = np.dtype([("at", float, (SIDE, SIDE, LANES))])  # of a matrix
 PIECE = np.dtype([("at", float, (SIDE, LANES))])  # of a vector
 
@@ -38,14 +40,15 @@ def _less_product(value: float, a: Four, b: Four) -> float:
 
 @inlined
 def _subtract_product(target: Record, left: Record, right: Record, lanes: int) -> None:
-    """target −= left × rightᵀ. Most of the time goes here, so each number is loaded once."""
+    """target −= left × rightᵀ. Most of the time goes here. Two rows of `right` at a time fit in 16 registers."""
     tile, a, b = target["at"], left["at"], right["at"]
     for lane in range(lanes):
-        b_rows = _row(b, 0, lane), _row(b, 1, lane), _row(b, 2, lane), _row(b, 3, lane)
-        for i in range(SIDE):
-            a_row = _row(a, i, lane)
-            for j in range(SIDE):
-                tile[i, j, lane] = _less_product(tile[i, j, lane], a_row, b_rows[j])
+        for j in range(0, SIDE, 2):
+            first, second = _row(b, j, lane), _row(b, j + 1, lane)
+            for i in range(SIDE):
+                a_row = _row(a, i, lane)
+                tile[i, j, lane] = _less_product(tile[i, j, lane], a_row, first)
+                tile[i, j + 1, lane] = _less_product(tile[i, j + 1, lane], a_row, second)
 
 
 @inlined
