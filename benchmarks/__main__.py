@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks import arrays, bayes, campaign, release, source
+from benchmarks import arrays, bayes, campaign, limit, release, source
 from benchmarks.fit_noise import fit_noise
 from benchmarks.process import CORES, call, timed
 
@@ -138,7 +138,7 @@ def _parts(options: argparse.Namespace) -> dict[str, Callable[[], Iterator[str]]
         "campaign": campaign.cost,
         "source": source.source,
         "targets": source.targets,
-        "limit": source.limit,
+        "limit": limit.cost,
         "fit_noise": lambda: fit_noise(options),
     }
 

@@ -33,7 +33,7 @@ def _scratch() -> Iterator[Path]:
 def _cpu_seconds(source: Path, folder: Path, arguments: list, is_first_use: bool) -> float:
     """Of `ptafp run` and all its jobs."""
     folder.mkdir(exist_ok=True)
-    variables = {"PYTHONPATH": str(source / "src")}
+    variables = {"PYTHONPATH": str(source / "src"), "PYTHONDONTWRITEBYTECODE": ""}  # or each job compiles its source
     if is_first_use:
         variables |= {"NUMBA_CACHE_DIR": str(folder / "numba"), "PTAFP_CACHE_DIR": str(folder / "cache")}
     return timed(["-m", "ptafp", "run", "--cores", "1", *arguments], CORES, folder, variables=variables)["cpu_s"]

@@ -12,7 +12,7 @@ from tests import dense
 AU_S = 149597870700 / 299792458
 
 
-def as_enterprise(pulsar):
+def as_enterprise(pulsar, **others):
     order = np.argsort(pulsar.toas_s, kind="stable")
     design = pulsar.design_matrix.toarray()[order]
     design = design[:, design.any(axis=0)]
@@ -29,6 +29,7 @@ def as_enterprise(pulsar):
         sunssb=np.zeros((len(order), 6)),
         flags={},
         backend_flags=pulsar.backends.texts()[order],
+        **others,
     )
 
 
