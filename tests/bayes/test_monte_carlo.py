@@ -1,5 +1,7 @@
 """ln B to 0.1 and the limit to 5%, against plain Monte Carlo over dense matrices."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import special
@@ -53,6 +55,17 @@ def test_fixed_noise(pulsar_term, snr, frequency_hz):
     values = arrays.red_values(pulsars, -13.8, 3.5)
     result = arrays.bayes(pulsars, frequency_hz, model, values, pulsar_term=pulsar_term, strain_prior=strains)
     check(result, monte_carlo.integral(pulsars, [nodes], strains, steady))
+
+
+def test_a_limit_that_blind_spots_set():
+    """Two pulsars are sensitive, as near 1/yr, so the limit lies in a long tail of sources that hide from both."""
+    pulsars = [p if i < 2 else replace(p, errors_s=1000 * p.errors_s) for i, p in enumerate(arrays.quiet(14))]
+    covariances = [arrays.white(p) for p in pulsars]
+    pulsars = arrays.with_source(pulsars, covariances, FREQUENCY, 0, True, seed=1)[0]
+    nodes = [noise_nodes(p, pulsars, c, FREQUENCY) for p, c in zip(pulsars, covariances, strict=True)]
+    reference = monte_carlo.integral(pulsars, [nodes], (-18, -11), True)
+    for seed in range(6):
+        check(arrays.bayes(pulsars, FREQUENCY, {"red_components": 0}, seed=seed), reference)
 
 
 def test_the_maps():

@@ -1,12 +1,15 @@
 """Properties of the tables' arithmetic."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import special
 
-from ptafp.bayes import kernels
+from ptafp.bayes import integral, kernels
+from ptafp.bayes.estimate import Estimate
 from ptafp.bayes.polar import PolarGrid
 from ptafp.bayes.tables import PulsarRatio
 from ptafp.bayes.thinning import thin
@@ -59,6 +62,19 @@ def test_thinning_keeps_the_heavy_nodes_and_the_total(seed, most):
     assert len(kept) == min(most, 30)
     assert set(np.flatnonzero(wanted > wanted.sum() / most)) <= set(kept)
     assert (wanted[kept] / chance).sum() == pytest.approx(wanted.sum())
+
+
+@pytest.mark.parametrize(
+    ("sweeps_error", "sweeps_limit", "expected"),
+    [(0.1, 1.5, (1.5, 0.06)), (0.1, 1.1, (1.0, 0.02)), (0.1, 0.6, (1.0, 0.02)), (0.8, 1.5, (1.0, 0.02))],
+    ids=["lost tail", "agreement", "lower", "unresolved peak"],
+)
+def test_particles_that_lost_the_tail_do_not_set_the_limit(sweeps_error, sweeps_limit, expected):
+    refined = Estimate(3.0, 0.03, 1.0, 0.02, False, *[np.zeros(1)] * 9)
+    swept = replace(refined, log_bayes_factor=2.9, error=sweeps_error, limit=sweeps_limit, limit_error=0.06)
+    result = integral._with_sweeps_tail(refined, swept)
+    assert (result.limit, result.limit_error) == expected
+    assert result.log_bayes_factor == 3.0
 
 
 def test_thresholds_have_their_false_alarm_probability_and_intervals_cover():

@@ -1,11 +1,15 @@
-"""The integral over sources for one target's tables: sweeps, and then particles if the peak is too narrow for them."""
+"""The integral over sources for one target's tables: sweeps, and then particles if the peak is too narrow for them.
+
+Particles are for a peak only. Where few pulsars are sensitive, as near 1/yr, the limit is set by loud sources in the
+array's blind spots. Runs of particles lose those, and then agree with each other on a limit that is too low.
+"""
 
 import math
 from dataclasses import replace
 
 import numpy as np
 
-from ptafp.bayes.estimate import Estimate, from_particles, from_sweeps
+from ptafp.bayes.estimate import Estimate, from_particles, from_sweeps, needed_tolerance
 from ptafp.bayes.options import BayesOptions
 from ptafp.bayes.particles import Annealer, Particles, resample
 from ptafp.bayes.sources import Shifts, pixel_shifts
@@ -38,14 +42,19 @@ class Integrator:
         return self._known[number]
 
     def _swept(self, tables: Tables, wanted: float) -> Estimate:
-        """Sweep again with other sources, for as long as that promises to reach the wanted tolerance."""
+        """Sweep again with other sources, for as long as that promises to reach the wanted tolerance.
+
+        If the limit alone falls short, all sweeps are spent on it, because nothing else will be.
+        """
         window, rough = strain_windows(tables, self._shifts(0), self._grid)
         sweeps: list[Swept] = []
         count = 1
         while len(sweeps) < count <= _MOST_SWEEPS:
             sweeps += [sweep(tables, self._shifts(i), self._grid, window) for i in range(len(sweeps), count)]
             estimate = from_sweeps(sweeps, tables.common.log_weights, self._grid, self._options)
-            count = math.ceil(count * (estimate.needs / wanted) ** 2)
+            for_factor = math.ceil(count * (_factor_needs(estimate) / wanted) ** 2)
+            for_both = math.ceil(count * (estimate.needs / wanted) ** 2)
+            count = max(for_factor, min(for_both, _MOST_SWEEPS))
         return replace(estimate, rough=rough)
 
     def estimate(self, tables: Tables, rng: np.random.Generator) -> Estimate:
@@ -53,7 +62,7 @@ class Integrator:
         wanted = min(_SHARE_OF_TOLERANCE * options.tolerance, _TRUSTED_SWEEP)
         swept = self._swept(tables, wanted)
         annealer = Annealer(tables, self._positions, self._grid, swept.likelihood, swept.peak)
-        if swept.needs < wanted:
+        if _factor_needs(swept) < wanted:
             return _with_particles(swept, tables, annealer.run(_FEW_PARTICLES, rng), rng)
         count = _PARTICLES * small_array_factor(len(self._positions)) // (3 if options.is_rough else 1)
         runs = [annealer.run(count, rng) for _ in range(_LEAST_RUNS - 1)]
@@ -62,8 +71,21 @@ class Integrator:
             refined = from_particles(swept, runs, self._grid, options)
             if refined.needs <= _SHARE_OF_TOLERANCE * options.allowed(refined.log_bayes_factor):
                 break
+        refined = _with_sweeps_tail(refined, swept)
         best = swept if swept.needs < min(refined.needs, _TRUSTED_SWEEP) else refined
         return _with_particles(best, tables, max(runs, key=lambda run: run.log_evidence), rng)
+
+
+def _factor_needs(estimate: Estimate) -> float:
+    return needed_tolerance(estimate.error, limit_error=0)
+
+
+def _with_sweeps_tail(refined: Estimate, swept: Estimate) -> Estimate:
+    """The particles' estimate, but with the sweeps' limit if that is clearly higher and the sweeps can be trusted."""
+    excess = math.log(swept.limit / refined.limit)
+    if _factor_needs(swept) > _TRUSTED_SWEEP or excess < 2 * math.hypot(swept.limit_error, refined.limit_error):
+        return refined
+    return replace(refined, limit=swept.limit, limit_error=swept.limit_error, limit_on_edge=swept.limit_on_edge)
 
 
 def _with_particles(estimate: Estimate, tables: Tables, particles: Particles, rng: np.random.Generator) -> Estimate:
