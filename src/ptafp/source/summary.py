@@ -79,26 +79,33 @@ def faults(sampler: Sampler, run: SourceRun, evidence: Evidence) -> list[str]:
     return found
 
 
+def _smoothed(points: Array, rng: np.random.Generator) -> Density:
+    return replace(Density.of(rng.permutation(points)), uniform_share=1e-6)
+
+
+def _heights(density: Density, places: Array) -> Array:
+    parts = np.array_split(places, len(places) // 5000 + 1)
+    return np.exp(np.concatenate([density.log_density(part)[:, 0] for part in parts]))
+
+
 def sky_of(run: SourceRun, rng: np.random.Generator) -> tuple[dict[str, Any], dict[str, Any]]:
     """The map, and the attributes of its 90% region.
 
-    Half of the runs give a smooth density, and the other half the level above which 90% of the posterior lies. So the
-    smoothing can widen the region, but cannot change what it holds.
+    All the runs give a smooth density, so it has any peak that one of them found. The level above which 90% of the
+    posterior lies comes from each half of the runs under the other half's density. So smoothing, or runs that
+    disagree, widen the region and do not lower what it holds.
     """
     points = run.samples.source[:, [SIN_DEC, RA]]  # equal areas of the sky are equal areas here
     shift = 0.5 - np.median(_centred(points[:, 1], 1))
     points[:, 1] = (points[:, 1] + shift) % 1
-    fitted, held_out = (half.reshape(-1, 1, 2) for half in np.split(run.by_chain(points), 2))
-    density = replace(Density.of(rng.permutation(fitted)), uniform_share=1e-6)
-
-    def at(places: Array) -> Array:
-        parts = np.array_split(places, len(places) // 5000 + 1)
-        return np.exp(np.concatenate([density.log_density(part)[:, 0] for part in parts]))
-
-    level, heights = np.quantile(at(held_out), 0.1), at(density.draw(20_000, rng))
+    first, second = (half.reshape(-1, 1, 2) for half in np.split(run.by_chain(points), 2))
+    held_out = [_heights(_smoothed(first, rng), second), _heights(_smoothed(second, rng), first)]
+    level = np.quantile(held_out, 0.1)
+    density = _smoothed(points[:, None], rng)
+    heights = _heights(density, density.draw(20_000, rng))
     area_deg2 = min(np.mean((heights >= level) / heights), 1) * SKY_DEG2
     nside = 16 if area_deg2 > 3000 else 32 if area_deg2 > 300 else 64 if area_deg2 > 30 else 128
     ra, dec = pixel_angles(nside)
-    heights = at(np.column_stack([(1 + np.sin(dec)) / 2, (ra / (2 * np.pi) + shift) % 1])[:, None])
+    heights = _heights(density, np.column_stack([(1 + np.sin(dec)) / 2, (ra / (2 * np.pi) + shift) % 1])[:, None])
     attrs = {"sky_area_90_deg2": area_deg2, "sky_level_90": level / heights.sum(), "nside": nside, "ordering": "RING"}
     return {"sky_posterior": ("pixel", heights / heights.sum())}, attrs
