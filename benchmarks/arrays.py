@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 
 import ptafp
+from ptafp.calibration.simulation.native import NativeEngine
+from ptafp.calibration.simulation.scenario import Scenario
+from ptafp.calibration.simulation.table import read_array
 from ptafp.common.files import pipeline_folder
-from ptafp.simulation.native import NativeEngine
-from ptafp.simulation.scenario import Scenario
-from ptafp.simulation.table import read_array
 
 SHARED = Path(os.environ.get("PTAFP_TEST_DATA", Path(__file__).resolve().parents[2] / "shared"))
 RELEASE = SHARED / "data" / "ng12p5"

@@ -4,16 +4,16 @@ import time
 from collections.abc import Iterator
 
 from benchmarks.process import call
-from ptafp.campaign.block import METHODS
-from ptafp.campaign.forecast import table_search
-from ptafp.campaign.options import CADENCE_DAYS, Extension, ForecastOptions
-from ptafp.campaign.plan import make_plan
-from ptafp.campaign.realisations import at_frequencies
-from ptafp.campaign.summary import summarise
-from ptafp.campaign.words import sensitivity_words
+from ptafp.calibration.campaign.block import METHODS
+from ptafp.calibration.campaign.options import CADENCE_DAYS, Extension, ForecastOptions
+from ptafp.calibration.campaign.plan import make_plan
+from ptafp.calibration.campaign.summary import summarise
+from ptafp.calibration.campaign.words import sensitivity_words
+from ptafp.calibration.forecast import table_search
+from ptafp.calibration.realisations import at_frequencies
+from ptafp.calibration.simulation.table import read_array
 from ptafp.common.files import pipeline_folder
-from ptafp.simulation.table import read_array
-from ptafp.statistics.search import Search
+from ptafp.searches.search import Search
 
 # The Bayes factor's 100 are each analysed without a source and with one.
 OPTIONS = ForecastOptions(frequencies=4, realisations=1000, bayes_realisations=100)

@@ -11,10 +11,10 @@ import numpy as np
 import ptafp
 from benchmarks import arrays
 from ptafp.common.pulsar import array_interval
-from ptafp.fitting.array import starting_terms
-from ptafp.fitting.choice import fit_terms
-from ptafp.fitting.marginal import Marginal
-from ptafp.fitting.maximise import start
+from ptafp.inference.fitting.array import starting_terms
+from ptafp.inference.fitting.choice import fit_terms
+from ptafp.inference.fitting.marginal import Marginal
+from ptafp.inference.fitting.maximise import start
 from ptafp.noise.model import build_model
 from ptafp.noise.processes import sinusoids
 

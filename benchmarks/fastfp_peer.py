@@ -30,7 +30,7 @@ def fastfp_scan(
     import jax.numpy as jnp
     from fastfp import nmfp, utils
 
-    from ptafp.sampling.enterprise_route import enterprise_pulsar
+    from ptafp.inference.sampling.enterprise_route import enterprise_pulsar
 
     pulsars, model = modelled(pulsars, noise, options)
     theirs = [_Hashable(enterprise_pulsar(pulsar, model)) for pulsar in pulsars]

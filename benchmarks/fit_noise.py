@@ -26,9 +26,9 @@ def peer(minutes: float) -> dict[str, float]:
     from enterprise.signals import gp_signals, signal_base
     from enterprise_extensions import blocks
 
-    from ptafp.api.model import modelled
-    from ptafp.sampling.diagnostics import effective_sizes
-    from ptafp.sampling.enterprise_route import enterprise_pulsar, stock_sampler
+    from ptafp.inference.sampling.diagnostics import effective_sizes
+    from ptafp.inference.sampling.enterprise_route import enterprise_pulsar, stock_sampler
+    from ptafp.reduction.modelled import modelled
 
     (pulsar,) = ptafp.read_pulsars(PULSARS, ptafp.ReadOptions(pulsars=(ONE,)))
     began = time.process_time()

@@ -10,7 +10,7 @@ import numpy as np
 import ptafp
 from benchmarks import arrays
 from ptafp.common import store
-from ptafp.statistics.one_draw import Operands
+from ptafp.likelihood.one_draw import Operands
 
 
 def _seconds(work: Callable[[], object], repeats: int = 1) -> float:
@@ -81,8 +81,8 @@ def dgemm() -> dict:
 
 def others() -> dict:
     """The likelihood, and a correlated draw beside an ordinary one of the same model."""
-    from ptafp.sampling.factor import work
-    from ptafp.sampling.likelihood import Likelihood
+    from ptafp.likelihood.lanes import work
+    from ptafp.likelihood.noise import Likelihood
 
     pulsars, values = arrays.simulated()
     search = ptafp.prepare(pulsars, values, arrays.SIMULATED_MODEL, frequencies=1)

@@ -7,8 +7,8 @@ from pathlib import Path
 import ptafp
 from benchmarks.arrays import SIMULATED_MODEL, simulated
 from ptafp.api import modelled
-from ptafp.sampling.diagnostics import effective_sizes
-from ptafp.sampling.driver import run_blocks
+from ptafp.inference.sampling.diagnostics import effective_sizes
+from ptafp.inference.sampling.driver import run_blocks
 
 
 def _ours(pulsars: list, options: ptafp.SamplerOptions) -> tuple[dict[str, float], ptafp.Chain]:
@@ -28,7 +28,7 @@ def _ours(pulsars: list, options: ptafp.SamplerOptions) -> tuple[dict[str, float
 
 
 def sampler(peer_minutes: float) -> dict[str, dict[str, float]]:
-    from ptafp.sampling.enterprise_route import EnterpriseRoute
+    from ptafp.inference.sampling.enterprise_route import EnterpriseRoute
 
     pulsars, _ = simulated()
     short, _ = _ours(pulsars, ptafp.SamplerOptions())

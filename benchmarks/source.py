@@ -15,8 +15,8 @@ from benchmarks import bayes
 from benchmarks.arrays import SHARED
 from benchmarks.process import call
 from benchmarks.quickcw import MODEL, NO_PEER, after_burn_in, effective_size, has_peer, quickcw
-from ptafp.source.chains import Sampler
-from ptafp.source.words import source_words
+from ptafp.searches.source.chains import Sampler
+from ptafp.searches.source.words import source_words
 
 CHALLENGE = SHARED / "data" / "mdc2"
 CHALLENGE_RANGE = (4e-9, 1e-8)

@@ -14,8 +14,8 @@ from scipy import linalg, optimize
 
 import ptafp
 from ptafp.common.units import REFERENCE_MHZ, YEAR_S, Array
-from ptafp.readers.sources import find_sources
-from ptafp.readers.timing import after_fit
+from ptafp.data.sources import find_sources
+from ptafp.data.timing import after_fit
 
 MODES = 30
 MODEL = ptafp.ModelOptions(red_components=MODES, dm_components=MODES, dm_convention="enterprise")

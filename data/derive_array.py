@@ -14,13 +14,13 @@ import numpy as np
 import pandas as pd
 
 import ptafp
+from ptafp.calibration.simulation.native import NativeEngine
+from ptafp.calibration.simulation.table import ArrayRow
 from ptafp.common.files import write_text
-from ptafp.readers import pint_setup
-from ptafp.readers.conventions import possible_conventions
-from ptafp.readers.parfile import ParFile, is_fitted, read_par
-from ptafp.readers.pint_model import PintModel
-from ptafp.simulation.native import NativeEngine
-from ptafp.simulation.table import ArrayRow
+from ptafp.data import pint_setup
+from ptafp.data.conventions import possible_conventions
+from ptafp.data.parfile import ParFile, is_fitted, read_par
+from ptafp.data.pint_model import PintModel
 
 CREDIT = """\
 # Derived by data/derive_array.py. Timing solutions and white noise: the NANOGrav 15-year (Agazie et al. 2023)

@@ -13,13 +13,13 @@ import yaml
 
 from ptafp.common.files import pipeline_folder
 from ptafp.common.options import REQUIRED, as_plain, bare, default_of, flag_of, shape_of, type_hints
+from ptafp.data.options import ReadOptions
+from ptafp.inference.sampling.options import SamplerOptions
 from ptafp.noise.options import ModelOptions
-from ptafp.readers.options import ReadOptions
-from ptafp.sampling.options import SamplerOptions
-from ptafp.statistics.options import DrawOptions, GridOptions
-from ptafp.statistics.registry import follow_ups
-from ptafp.study.config_types import config_class
-from ptafp.study.schema import Settings, config_schema, read_settings
+from ptafp.pipeline.config_types import config_class
+from ptafp.pipeline.schema import Settings, config_schema, read_settings
+from ptafp.searches.options import DrawOptions, GridOptions
+from ptafp.searches.registry import follow_ups
 
 HEADING = "## Every key\n"
 _NAMES = {bool: "boolean", int: "integer", float: "number"}

@@ -1,8 +1,8 @@
-"""Rewrite the translation tables of docs/tempo2.md from ptafp.readers.rules: python docs/make_tempo2_table.py"""
+"""Rewrite the translation tables of docs/tempo2.md from ptafp.data.rules: python docs/make_tempo2_table.py"""
 
 from pathlib import Path
 
-from ptafp.readers.rules import RULES
+from ptafp.data.rules import RULES
 
 PAGE = Path(__file__).with_name("tempo2.md")
 FIRST, NEXT = "## Par files\n", "## Checks\n"

@@ -8,9 +8,9 @@ import numpy as np
 from scipy import optimize
 
 from ptafp.api import modelled
+from ptafp.likelihood.noise import Likelihood
+from ptafp.likelihood.solve import whiten
 from ptafp.reduction.reducer import reduce_realisations
-from ptafp.reduction.solve import whiten
-from ptafp.sampling.likelihood import Likelihood
 from tests import builders, dense
 
 

@@ -226,8 +226,8 @@ def test_bad_input_gets_status_2_a_cause_and_no_result(command, tmp_path, case):
 
 
 def test_init_writes_a_config_and_never_overwrites(command, tmp_path):
-    from ptafp.study.config import load_config
-    from ptafp.study.schema import read_settings
+    from ptafp.pipeline.config import load_config
+    from ptafp.pipeline.schema import read_settings
 
     assert command("init", "my study")[0] == 0
     assert load_config(read_settings(tmp_path / "my study/config.yaml")) == load_config({})

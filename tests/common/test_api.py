@@ -40,7 +40,7 @@ def test_the_api_page_lists_every_name(pytestconfig):
 
 
 def test_planning_a_study_imports_no_heavy_library():
-    loaded = imports_of("from ptafp.study import config, plan; plan.simulation_figures(config.load_config({}))")
+    loaded = imports_of("from ptafp.pipeline import config, plan; plan.simulation_figures(config.load_config({}))")
     assert not loaded & {"jax", "numba", "matplotlib", "xarray", "pint"}
 
 

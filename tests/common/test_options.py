@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 import ptafp
 from ptafp.common.options import as_plain, default_of, from_plain
 from ptafp.common.wording import naming, reworded
-from ptafp.statistics.record import resolved
-from ptafp.statistics.registry import statistics
+from ptafp.searches.record import resolved
+from ptafp.searches.registry import statistics
 from tests import builders
 
 

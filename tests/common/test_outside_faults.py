@@ -12,7 +12,7 @@ from types import SimpleNamespace
 import pytest
 
 import ptafp
-from ptafp.readers import download
+from ptafp.data import download
 
 CONTENT = b"timing data"
 
@@ -90,7 +90,7 @@ def test_a_download_keeps_the_users_files(release, caplog):
 def test_the_cpu_starts_no_other_backend(device, started):
     program = (
         "from jax.extend.backend import register_backend_factory\n"
-        "from ptafp.statistics.device import choose_device\n"
+        "from ptafp.likelihood.device import choose_device\n"
         "register_backend_factory('card', lambda: print('started'), priority=-1)\n"
         f"print(choose_device('{device}').platform)"
     )

@@ -7,8 +7,8 @@ import pytest
 
 import ptafp
 from ptafp.common import formats, store
-from ptafp.statistics.draws import choose_draws
-from ptafp.statistics.search import Search
+from ptafp.searches.draws import choose_draws
+from ptafp.searches.search import Search
 
 
 def test_version_1_opens_whole(pytestconfig):

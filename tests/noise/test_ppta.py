@@ -5,9 +5,9 @@ import json
 import numpy as np
 
 import ptafp
-from ptafp.readers.download import git_blob_sha1, read_manifest
-from ptafp.sampling.likelihood import Likelihood
-from ptafp.study.config import default_config
+from ptafp.data.download import git_blob_sha1, read_manifest
+from ptafp.likelihood.noise import Likelihood
+from ptafp.pipeline.config import default_config
 
 DAY = 86400
 

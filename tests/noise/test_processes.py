@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import ptafp
-from ptafp.sampling.likelihood import Likelihood
+from ptafp.likelihood.noise import Likelihood
 from tests import builders, dense
 from tests.builders import MODEL
 

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import ptafp
+from ptafp.likelihood.noise import Likelihood
 from ptafp.noise.model import build_model
 from ptafp.noise.terms.solar_wind import earth_from_sun_au
-from ptafp.sampling.likelihood import Likelihood
 from tests import builders, dense
 from tests.builders import MODEL
 
@@ -120,7 +120,7 @@ TERMS += ", annual event, broken power law, free spectrum"
 @pytest.mark.parametrize("fixed", [(), ("gp_sw", "band_noise", "group_noise", "hf_noise")])
 @pytest.mark.parametrize("name", TERMS.split(", "))
 def test_each_term_matches_enterprise_and_a_dense_solve(peers, name, fixed):
-    from ptafp.sampling.enterprise_route import enterprise_pta
+    from ptafp.inference.sampling.enterprise_route import enterprise_pta
     from tests import peer_models
 
     signal, values, options = peer_term(name)

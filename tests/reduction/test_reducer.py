@@ -8,10 +8,10 @@ from hypothesis import strategies as st
 import ptafp
 from ptafp.common import memory
 from ptafp.common.store import fingerprint
+from ptafp.likelihood.solve import chi_squared
 from ptafp.noise.model import build_model
 from ptafp.noise.selections import epochs as ecorr_epochs
 from ptafp.reduction import spans
-from ptafp.reduction.solve import chi_squared
 from ptafp.reduction.whiten import Whitener
 from tests import builders, dense
 from tests.builders import MODEL

@@ -6,7 +6,7 @@ import sys
 import pytest
 
 from ptafp.common.files import pipeline_folder
-from ptafp.study.jobs import run_job
+from ptafp.pipeline.jobs import run_job
 
 
 @pytest.fixture

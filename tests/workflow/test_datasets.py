@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import ptafp
-from ptafp.readers.download import download_release, git_blob_sha1
+from ptafp.data.download import download_release, git_blob_sha1
 from tests import builders
 from tests.workflow.test_simulations import jobs
 

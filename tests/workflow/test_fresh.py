@@ -10,7 +10,7 @@ import pytest
 import xarray as xr
 
 import ptafp
-from ptafp.study.schema import merged
+from ptafp.pipeline.schema import merged
 from tests import builders
 from tests.workflow.tiny import PULSARS, SCAN, SUMMARY, write_study
 

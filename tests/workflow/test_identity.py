@@ -9,8 +9,8 @@ import sys
 import pytest
 
 import ptafp
-from ptafp.study.provenance import record_of, warnings_behind
-from ptafp.study.schema import merged
+from ptafp.pipeline.provenance import record_of, warnings_behind
+from ptafp.pipeline.schema import merged
 from tests import builders
 from tests.workflow.test_simulations import jobs
 from tests.workflow.tiny import REPORT, SCAN, SUMMARY, stamps, write_study

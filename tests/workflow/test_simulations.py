@@ -16,7 +16,7 @@ import pytest
 from nbclient import NotebookClient
 
 import ptafp
-from ptafp.study.claims import compare
+from ptafp.pipeline.claims import compare
 
 SMALL = ["--configfile", "small"]
 

@@ -1,7 +1,7 @@
 # Inputs and parameters of the rules for the Bayes factors of simulations.
 
-from ptafp.common.binaries import strain_at
-from ptafp.study import bayes_settings
+from ptafp.signals.orbits import strain_at
+from ptafp.pipeline import bayes_settings
 
 COMPARED = list(SETTINGS.detection_rates.counts) if SETTINGS.detection_rates else []
 

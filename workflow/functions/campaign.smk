@@ -1,6 +1,6 @@
 # Inputs and parameters of the rules for injection campaigns.
 
-from ptafp.campaign.options import BLOCK_SIZES, InjectionOptions, TableOptions
+from ptafp.calibration.campaign.options import BLOCK_SIZES, InjectionOptions, TableOptions
 
 EXTENSIONS = {each.folder: each for each in SETTINGS.forecast.extensions} if SETTINGS.forecast else {}
 FORECAST_FOLDERS = [f"{ROOT}/forecast/{name}" for name in EXTENSIONS]

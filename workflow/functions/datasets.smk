@@ -57,7 +57,7 @@ def subtracted(wildcards):
 
 
 def subtraction_code(wildcards):
-    return ["ptafp.source.subtract"] if DATASETS[wildcards.dataset].subtract else []
+    return ["ptafp.searches.source.subtract"] if DATASETS[wildcards.dataset].subtract else []
 
 
 def others_sources(name):

@@ -39,7 +39,7 @@ def batch_inputs(wildcards):
 
 
 def batch_settings(wildcards):
-    """The fields of ptafp.study.scans.Batch."""
+    """The fields of ptafp.pipeline.scans.Batch."""
     analysis = analysis_of(wildcards)
     return batch_data_and_chains(wildcards) | {
         "simulation": ARRAY,

@@ -18,7 +18,7 @@ rule bayes_block:
         mem_mb=memory(2000),
         runtime=block_minutes,
     params:
-        job=job("ptafp.study.bayes_factors:block"),
+        job=job("ptafp.pipeline.bayes_factors:block"),
         analysis=lambda wildcards: part(analysis_of(wildcards), AnalysisModel),
         settings=as_plain(SETTINGS.bayes),
         priors=as_plain(SETTINGS.sampler.priors),
@@ -46,7 +46,7 @@ rule summarise_bayes:
         mem_mb=memory(600),
         runtime=minutes(5),
     params:
-        job=job("ptafp.study.bayes_factors:summarise"),
+        job=job("ptafp.pipeline.bayes_factors:summarise"),
         source=injected_source,
     script:
         "../scripts/job.py"
@@ -69,7 +69,7 @@ rule compare_statistics:
         mem_mb=memory(600),
         runtime=minutes(10),
     params:
-        job=job("ptafp.study.rates:compare"),
+        job=job("ptafp.pipeline.rates:compare"),
         scanned={name: compared_scans(name) for name in COMPARED},
         factors={name: bayes_summary(name) for name in COMPARED},
         sources_hz={name: bayes_settings.searched_hz(SETTINGS, name) for name in COMPARED},

@@ -23,7 +23,7 @@ rule plan_campaign:
         mem_mb=memory(2000),
         runtime=minutes(20),
     params:
-        job=job("ptafp.study.campaigns:plan_dataset"),
+        job=job("ptafp.pipeline.campaigns:plan_dataset"),
         chain=chain_path,
         draws=settings_part(DrawOptions),
         options=lambda wildcards: part(section(wildcards), InjectionOptions),
@@ -50,7 +50,7 @@ rule plan_forecast:
         mem_mb=memory(2000),
         runtime=minutes(20),
     params:
-        job=job("ptafp.study.campaigns:plan_table"),
+        job=job("ptafp.pipeline.campaigns:plan_table"),
         simulation=ARRAY,
         extension=lambda wildcards: as_plain(EXTENSIONS[wildcards.extension]),
         search=lambda wildcards: part(SETTINGS.forecast, TableOptions),
@@ -79,7 +79,7 @@ rule campaign_block:
         mem_mb=memory(2000),
         runtime=minutes(45),
     params:
-        job=job("ptafp.study.campaigns:run_block"),
+        job=job("ptafp.pipeline.campaigns:run_block"),
         method="{method}",
         batch="{batch}",
     script:
@@ -106,7 +106,7 @@ rule gather_campaign:
         mem_mb=memory(1500),
         runtime=minutes(10),
     params:
-        job=job("ptafp.study.campaigns:gather"),
+        job=job("ptafp.pipeline.campaigns:gather"),
     script:
         "../scripts/job.py"
 
@@ -129,7 +129,7 @@ rule gather_forecast:
         mem_mb=memory(1500),
         runtime=minutes(10),
     params:
-        job=job("ptafp.study.campaigns:gather_forecast"),
+        job=job("ptafp.pipeline.campaigns:gather_forecast"),
         labels=[extension.label for extension in EXTENSIONS.values()],
     script:
         "../scripts/job.py"

@@ -19,18 +19,19 @@ from ptafp.common.options import as_plain, named_files
 from ptafp.common.ownership import refuse_foreign
 from ptafp.common.plugins import plugin_files
 from ptafp.common.wording import naming
-from ptafp.figures.registry import figure_kinds
+from ptafp.report.figures.registry import figure_kinds
 from ptafp.noise.dictionary import dictionary_files
-from ptafp.readers.download import read_manifest
-from ptafp.readers.inputs import chain_inputs, pulsar_inputs
-from ptafp.statistics.options import DrawOptions, GridOptions
-from ptafp.statistics.registry import follow_ups, modules_of, statistics
-from ptafp.study import plan, provenance
-from ptafp.study.batches import indices
-from ptafp.study.config import load_config, part
-from ptafp.study.config_types import analysis_keys, dataset_keys
-from ptafp.study.jobs import job_identity
-from ptafp.study.settings import AnalysisModel, ArraySettings, ScannedAnalysis
+from ptafp.data.download import read_manifest
+from ptafp.data.inputs import chain_inputs, pulsar_inputs
+from ptafp.searches.options import DrawOptions, GridOptions
+from ptafp.searches.registry import follow_ups, modules_of, statistics
+from ptafp.pipeline import plan
+from ptafp.pipeline import provenance
+from ptafp.pipeline.batches import indices
+from ptafp.pipeline.config import load_config, part
+from ptafp.pipeline.config_types import analysis_keys, dataset_keys
+from ptafp.pipeline.jobs import job_identity
+from ptafp.pipeline.settings import AnalysisModel, ArraySettings, ScannedAnalysis
 
 
 def checked(function, *arguments, keys={}):

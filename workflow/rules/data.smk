@@ -17,7 +17,7 @@ rule download:
         mem_mb=memory(500),
         runtime=minutes(60),
     params:
-        job=job("ptafp.study.datasets:download"),
+        job=job("ptafp.pipeline.datasets:download"),
         manifest=setting("manifest"),
         server=lambda wildcards: SETTINGS.download.server,
     script:
@@ -41,7 +41,7 @@ rule read:
         mem_mb=lambda wildcards, attempt, threads: 1000 * (1 + threads) * 2 ** (attempt - 1),
         runtime=minutes(45),
     params:
-        job=job("ptafp.study.datasets:read", subtraction_code),
+        job=job("ptafp.pipeline.datasets:read", subtraction_code),
         data=setting("data"),
         options=setting("read"),
         subtract=subtracted,
@@ -67,7 +67,7 @@ rule fit_noise:
         mem_mb=lambda wildcards, attempt, threads: 1500 * (1 + threads) * 2 ** (attempt - 1),
         runtime=minutes(60),
     params:
-        job=job("ptafp.study.noise_jobs:fit"),
+        job=job("ptafp.pipeline.noise_jobs:fit"),
         noise=given_noise,
         model=setting("model"),
         section=setting("fit_noise"),
@@ -92,7 +92,7 @@ rule reduce:
         mem_mb=memory(2000),
         runtime=minutes(5),
     params:
-        job=job("ptafp.study.reductions:reduce"),
+        job=job("ptafp.pipeline.reductions:reduce"),
         noise=noise_paths,
         model=setting("model"),
         grid=settings_part(GridOptions),

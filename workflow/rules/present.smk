@@ -18,7 +18,7 @@ rule figure:
         mem_mb=memory(600),
         runtime=minutes(2),
     params:
-        job=job("ptafp.study.pictures:draw", figure_code),
+        job=job("ptafp.pipeline.pictures:draw", figure_code),
         kind=lambda wildcards: figure_of(wildcards).kind,
         dpi=SETTINGS.plots.dpi,
         font_size=SETTINGS.plots.font_size,
@@ -47,7 +47,7 @@ rule html_report:
         mem_mb=memory(600),
         runtime=minutes(2),
     params:
-        job=job("ptafp.study.presentation:report", caption_code),
+        job=job("ptafp.pipeline.presentation:report", caption_code),
         study=lambda wildcards: wildcards.study,
         kinds=lambda wildcards: [figure.kind for figure in FIGURES[wildcards.study]],
         settings=study_settings,

@@ -17,7 +17,7 @@ rule sample:
         mem_mb=memory(1000),
         runtime=sampling_minutes(SETTINGS.sampler, 5, each=1),
     params:
-        job=job("ptafp.study.posteriors:sample"),
+        job=job("ptafp.pipeline.posteriors:sample"),
         analysis=lambda wildcards: part(analysis_of(wildcards), AnalysisModel),
         sampler=as_plain(SETTINGS.sampler),
         name="{analysis}",
@@ -45,7 +45,7 @@ rule sample_dataset:
         mem_mb=memory(2000),
         runtime=lambda wildcards, attempt: sampling_minutes(DATASETS[wildcards.dataset].sampler, 20)(wildcards, attempt),
     params:
-        job=job("ptafp.study.posteriors:sample_dataset"),
+        job=job("ptafp.pipeline.posteriors:sample_dataset"),
         noise=noise_paths,
         model=setting("model"),
         sampler=setting("sampler"),

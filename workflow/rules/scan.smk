@@ -18,7 +18,7 @@ rule scan:
         runtime=minutes(5, each=0.3),
         gpu=GPUS,
     params:
-        job=job("ptafp.study.scans:scan"),
+        job=job("ptafp.pipeline.scans:scan"),
         batch=batch_settings,
         draws=SETTINGS.scan.draws,
         device=SETTINGS.device,
@@ -42,7 +42,7 @@ rule correlate:
         mem_mb=memory(1500),
         runtime=minutes(5, each=0.3),
     params:
-        job=job("ptafp.study.scans:correlate"),
+        job=job("ptafp.pipeline.scans:correlate"),
         batch=batch_settings,
         correlations=as_plain(SETTINGS.correlations),
     script:
@@ -68,7 +68,7 @@ rule scan_dataset:
         runtime=minutes(10),
         gpu=GPUS,
     params:
-        job=job("ptafp.study.searches:compute", statistic_code),
+        job=job("ptafp.pipeline.searches:compute", statistic_code),
         name="scan",
         section={},
         chain=chain_path,
@@ -98,7 +98,7 @@ rule follow_up:
         mem_mb=lambda wildcards, attempt: memory(statistic_of(wildcards).memory_mb)(wildcards, attempt),
         runtime=lambda wildcards, attempt: minutes(statistic_of(wildcards).minutes)(wildcards, attempt),
     params:
-        job=job("ptafp.study.searches:compute", statistic_code),
+        job=job("ptafp.pipeline.searches:compute", statistic_code),
         name="{follow_up}",
         section=lambda wildcards: as_plain(section(wildcards)),
         own_reduction=own_reduction,
@@ -129,7 +129,7 @@ rule noise_check:
         mem_mb=memory(2000),
         runtime=minutes(10),
     params:
-        job=job("ptafp.study.noise_jobs:check"),
+        job=job("ptafp.pipeline.noise_jobs:check"),
         noise=noise_paths,
         model=setting("model"),
         chain=chain_path,

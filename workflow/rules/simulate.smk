@@ -16,7 +16,7 @@ rule array:
         mem_mb=memory(800),
         runtime=minutes(5),
     params:
-        job=job("ptafp.study.realisations:make_array"),
+        job=job("ptafp.pipeline.realisations:make_array"),
         simulation=ARRAY,
     script:
         "../scripts/job.py"
@@ -38,7 +38,7 @@ rule simulate:
         mem_mb=memory(800),
         runtime=minutes(5, each=0.2),
     params:
-        job=job("ptafp.study.realisations:simulate"),
+        job=job("ptafp.pipeline.realisations:simulate"),
         simulation=ARRAY,
         scenario=lambda wildcards: scenario_settings(wildcards.scenario),
         name=lambda wildcards: SETTINGS.scenarios[wildcards.scenario].noise_of or wildcards.scenario,

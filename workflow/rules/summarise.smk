@@ -18,7 +18,7 @@ rule summarise:
         mem_mb=memory(600),
         runtime=minutes(5),
     params:
-        job=job("ptafp.study.summaries:summarise"),
+        job=job("ptafp.pipeline.summaries:summarise"),
         scanned=all_batches("scan"),
         components=modelled_components,
         source_hz=source_frequency,
@@ -43,7 +43,7 @@ rule summarise_correlations:
         mem_mb=memory(600),
         runtime=minutes(5),
     params:
-        job=job("ptafp.study.summaries:summarise_correlations"),
+        job=job("ptafp.pipeline.summaries:summarise_correlations"),
         correlated=all_batches("correlate"),
     script:
         "../scripts/job.py"
@@ -65,7 +65,7 @@ rule highlight:
         mem_mb=memory(600),
         runtime=minutes(2),
     params:
-        job=job("ptafp.study.searches:highlight"),
+        job=job("ptafp.pipeline.searches:highlight"),
         frequency_hz=setting("highlight_hz"),
     script:
         "../scripts/job.py"
@@ -87,7 +87,7 @@ rule claims:
         mem_mb=memory(600),
         runtime=minutes(2),
     params:
-        job=job("ptafp.study.claims:compare"),
+        job=job("ptafp.pipeline.claims:compare"),
         names=claim_names,
         as_in_the_paper=comparable,
     script:

@@ -46,7 +46,7 @@ def main(job) -> None:
     log = send_output_to(job.log[0])
     sys.path.append(os.environ["PTAFP_PARENT"])  # a conda environment holds only ptafp's dependencies
     from ptafp.common.errors import InputError
-    from ptafp.study.jobs import run_job
+    from ptafp.pipeline.jobs import run_job
 
     files = dict([*job.input.items(), *job.output.items()])
     mark = files.pop("changes")

@@ -1,7 +1,7 @@
 """The steps from pulsars to a search or a chain, as the commands and the workflow take them."""
 
 from ptafp.api.chain import sample
-from ptafp.api.model import Noise, modelled
-from ptafp.api.search import prepare
+from ptafp.reduction.modelled import Noise, modelled
+from ptafp.searches.prepare import prepare
 
 __all__ = ["Noise", "modelled", "prepare", "sample"]

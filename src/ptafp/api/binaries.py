@@ -7,15 +7,15 @@ from typing import Any
 
 import xarray as xr
 
-from ptafp.api.model import Noise
-from ptafp.api.search import prepare
 from ptafp.common.files import PathLike
 from ptafp.common.options import Options
 from ptafp.common.progress import Progress
 from ptafp.noise.options import ModelOptions
-from ptafp.source.options import SOURCE, TARGETED, SourceOptions, TargetedOptions
-from ptafp.statistics.record import Statistic
-from ptafp.statistics.results import check_folder, save_result
+from ptafp.reduction.modelled import Noise
+from ptafp.searches.prepare import prepare
+from ptafp.searches.record import Statistic
+from ptafp.searches.results import check_folder, save_result
+from ptafp.searches.source.options import SOURCE, TARGETED, SourceOptions, TargetedOptions
 
 
 def _computed(

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from ptafp.api.model import Noise, modelled
 from ptafp.common.files import PathLike
 from ptafp.common.progress import Progress
+from ptafp.data.chains import Chain, read_chain
+from ptafp.inference.sampling.options import SamplerOptions
 from ptafp.noise.options import ModelOptions
-from ptafp.readers.chains import Chain, read_chain
+from ptafp.reduction.modelled import Noise, modelled
 from ptafp.reduction.reducer import reduce_array
-from ptafp.sampling.options import SamplerOptions
 
 
 def sample(
@@ -42,15 +42,15 @@ def sample(
     Example:
         chain = ptafp.sample(pulsars, "chain/", "white.json", ptafp.ModelOptions(common_components=14))
     """
-    from ptafp.sampling.driver import run_sampler
-    from ptafp.sampling.routes import ReducedRoute, Route
+    from ptafp.inference.sampling.driver import run_sampler
+    from ptafp.inference.sampling.routes import ReducedRoute, Route
 
     ours, noise_model = modelled(pulsars, noise, model)
     options = sampler or SamplerOptions()
     bounds = options.bounds(noise_model.checked().red)
     route: Route
     if options.likelihood == "enterprise":
-        from ptafp.sampling.enterprise_route import EnterpriseRoute
+        from ptafp.inference.sampling.enterprise_route import EnterpriseRoute
 
         route = EnterpriseRoute(ours, noise_model, bounds)
     else:

@@ -4,13 +4,13 @@ from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import Any
 
-from ptafp.api.model import Noise, modelled
 from ptafp.common.files import PathLike
 from ptafp.common.progress import Progress
-from ptafp.fitting.array import NoiseFit, fit_array
-from ptafp.fitting.options import FitOptions
-from ptafp.fitting.output import check_folder, save_fit
+from ptafp.inference.fitting.array import NoiseFit, fit_array
+from ptafp.inference.fitting.options import FitOptions
+from ptafp.inference.fitting.output import check_folder, save_fit
 from ptafp.noise.options import ModelOptions
+from ptafp.reduction.modelled import Noise, modelled
 
 
 def fit_noise(

@@ -7,7 +7,7 @@ from typer import Option
 from ptafp.cli.flags import with_options
 from ptafp.cli.options import Data, Out, with_data
 from ptafp.cli.terminal import progress_bar
-from ptafp.fitting.options import FitOptions
+from ptafp.inference.fitting.options import FitOptions
 
 Workers = Annotated[int | None, Option(min=1, help="Pulsars to fit at once. Default: one for each core.", metavar="N")]
 
@@ -17,7 +17,7 @@ Workers = Annotated[int | None, Option(min=1, help="Pulsars to fit at once. Defa
 def fit_noise(options: FitOptions, data: Data, out: Out, workers: Workers = None) -> None:
     """Fit each pulsar's white, red and chromatic noise, and write a noise dictionary."""
     from ptafp.api.fitting import fit_noise as fit
-    from ptafp.fitting import output
+    from ptafp.inference.fitting import output
 
     output.check_folder(out)
     pulsars = data.pulsars()

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from ptafp.campaign.options import CADENCE_DAYS, ForecastOptions
+from ptafp.calibration.campaign.options import CADENCE_DAYS, ForecastOptions
 from ptafp.cli.flags import with_options
 from ptafp.cli.options import Out, Seed
 from ptafp.cli.terminal import progress_bar
@@ -19,9 +19,9 @@ def forecast(
     options: ForecastOptions, out: Out, table: Table = None, cadence_days: Cadence = CADENCE_DAYS, seed: Seed = 0
 ) -> None:
     """Measure the sensitivity of an array table, as it is and with more years or pulsars."""
-    from ptafp.campaign.forecast import forecast as compute
-    from ptafp.campaign.words import forecast_words
-    from ptafp.statistics.results import check_folder, save_result
+    from ptafp.calibration.campaign.words import forecast_words
+    from ptafp.calibration.forecast import forecast as compute
+    from ptafp.searches.results import check_folder, save_result
 
     check_folder(out, "forecast")
     with progress_bar("Injecting") as progress:

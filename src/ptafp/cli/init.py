@@ -14,11 +14,11 @@ from ptafp.common.errors import InputError, listing
 from ptafp.common.files import existing_file, nearest_path, pipeline_folder, write_text
 from ptafp.common.limits import MAX_COMPONENTS
 from ptafp.common.options import as_plain, option
+from ptafp.data.options import ReadOptions
+from ptafp.data.sources import find_sources, pulsar_files
 from ptafp.noise.dictionary import read_dictionary
 from ptafp.noise.options import ModelOptions
-from ptafp.readers.options import ReadOptions
-from ptafp.readers.sources import find_sources, pulsar_files
-from ptafp.study.config import load_config
+from ptafp.pipeline.config import load_config
 
 _Paths = Annotated[
     list[Path] | None,

@@ -7,7 +7,7 @@ from ptafp.cli.options import Data, with_data
 
 if TYPE_CHECKING:
     from ptafp.common.pulsar import Pulsar
-    from ptafp.fitting.check import PulsarCheck
+    from ptafp.inference.fitting.check import PulsarCheck
     from ptafp.noise.model import NoiseModel
 
 
@@ -17,7 +17,7 @@ def _missing(pulsar: "Pulsar", model: "NoiseModel") -> list[str]:
 
 
 def _goodness(pulsar: "Pulsar", model: "NoiseModel", check: "PulsarCheck | None") -> list[str]:
-    from ptafp.fitting.check import white_chi_squared
+    from ptafp.inference.fitting.check import white_chi_squared
 
     if model.problems[pulsar.name]:
         return ["  reduced chi-squared: needs the problems below solved"]
@@ -70,11 +70,11 @@ def _describe(pulsar: "Pulsar", model: "NoiseModel", check: "PulsarCheck | None"
 def inspect(data: Data) -> None:
     """Show each pulsar's TOAs, the origin of its noise values, what is missing, and whether the model fits."""
     from ptafp.common.pulsar import array_interval
-    from ptafp.fitting.check import check_pulsar, summary
+    from ptafp.data.frequencies import frequency_grid
+    from ptafp.inference.fitting.check import check_pulsar, summary
     from ptafp.noise.model import build_model
     from ptafp.noise.processes import COMMON
-    from ptafp.readers.frequencies import frequency_grid
-    from ptafp.statistics.options import DEFAULT_FREQUENCIES
+    from ptafp.searches.options import DEFAULT_FREQUENCIES
 
     pulsars = data.pulsars()
     model = build_model(pulsars, data.noise, data.model)

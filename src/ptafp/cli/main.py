@@ -47,7 +47,7 @@ def run() -> None:
 def application(called: str | None = None) -> typer.Typer:
     """The command line. If `called` is one of its commands, it has that one alone, and so starts sooner."""
     from ptafp.cli.searches import command_of
-    from ptafp.statistics.registry import statistics
+    from ptafp.searches.registry import statistics
 
     records = statistics()
     for name in records.keys() & _COMMANDS.keys():

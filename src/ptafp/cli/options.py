@@ -9,8 +9,8 @@ from typer import Argument, Option
 from ptafp.cli.flags import with_group, with_options
 from ptafp.cli.terminal import progress_bar
 from ptafp.common.files import existing_file
+from ptafp.data.options import ReadOptions
 from ptafp.noise.options import ModelOptions
-from ptafp.readers.options import ReadOptions
 
 if TYPE_CHECKING:
     from ptafp.common.pulsar import Pulsar
@@ -33,12 +33,12 @@ class Data:
     subtract: tuple[Path, ...] = ()
 
     def pulsars(self) -> list["Pulsar"]:
-        from ptafp.readers.pulsars import read_pulsars
+        from ptafp.data.pulsars import read_pulsars
 
         with progress_bar("Reading") as progress:
             pulsars = read_pulsars(self.paths, self.reading, progress=progress)
         for source in self.subtract:
-            from ptafp.source.subtract import subtract_source  # it loads xarray
+            from ptafp.searches.source.subtract import subtract_source  # it loads xarray
 
             pulsars = subtract_source(pulsars, source)
         return pulsars

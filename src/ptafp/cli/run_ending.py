@@ -7,7 +7,7 @@ from pathlib import Path
 
 from rich.console import Console
 
-from ptafp.study.provenance import run_summary
+from ptafp.pipeline.provenance import run_summary
 
 _COLOURS = {"quiet": "bold", "found": "bold green", "doubtful": "bold yellow"}
 _MOST_WARNINGS = 12
@@ -38,7 +38,7 @@ def show_ending(run_file: Path, folder: Path, succeeded: bool) -> None:
 def _show_verdict(out: Console, study: str, results: Sequence[Path], noise_check: Path | None) -> None:
     if not results:
         return
-    from ptafp.study.report import open_results, verdict_of  # these load xarray, which takes a moment
+    from ptafp.report.page import open_results, verdict_of  # these load xarray, which takes a moment
 
     verdict = verdict_of(open_results(results), noise_check)
     if verdict is None:

@@ -13,12 +13,12 @@ from ptafp.cli.terminal import progress_bar
 from ptafp.common.errors import InputError
 from ptafp.common.messages import collected
 from ptafp.common.options import Options
-from ptafp.sampling.options import SamplerOptions
-from ptafp.statistics.options import DEFAULT_FREQUENCIES, DrawOptions, GridOptions
-from ptafp.statistics.record import Statistic
+from ptafp.inference.sampling.options import SamplerOptions
+from ptafp.searches.options import DEFAULT_FREQUENCIES, DrawOptions, GridOptions
+from ptafp.searches.record import Statistic
 
 if TYPE_CHECKING:
-    from ptafp.statistics.search import Search
+    from ptafp.searches.search import Search
 
 _PANEL = "Frequencies and noise draws"
 _CHAIN_HELP = "A chain folder or file to marginalise over."
@@ -27,7 +27,7 @@ Device = Annotated[str, Option(help="Where JAX runs: auto, cpu or gpu.")]
 
 
 def _frequencies(statistic: Statistic, options: Options, grid: GridOptions) -> Any:
-    from ptafp.readers.frequencies import read_frequencies
+    from ptafp.data.frequencies import read_frequencies
 
     if grid.frequency_file and grid.frequencies is not None:
         raise InputError("Give --frequencies or --frequency-file, not both.")
@@ -42,9 +42,9 @@ def _search(
     statistic: Statistic, data: Data, frequencies: Any, chain: Path | None, draws: DrawOptions, seed: int, device: str
 ) -> "Search":
     """All that is quick to check comes before the TOAs are read."""
-    from ptafp.api.search import prepare
-    from ptafp.readers.chains import read_chain
-    from ptafp.statistics.device import choose_device
+    from ptafp.data.chains import read_chain
+    from ptafp.likelihood.device import choose_device
+    from ptafp.searches.prepare import prepare
 
     with collected() as warnings:
         samples = read_chain(chain, draws.burn_in, draws.chain_model) if chain else None
@@ -77,7 +77,7 @@ def command_of(statistic: Statistic) -> Command:
         seed: Seed = 0,
         device: Device = "auto",
     ) -> None:
-        from ptafp.statistics.results import check_folder, save_result
+        from ptafp.searches.results import check_folder, save_result
 
         lack = statistic.lacks(data.model)
         if lack:
@@ -85,7 +85,7 @@ def command_of(statistic: Statistic) -> Command:
         statistic.check_options(options)
         check_folder(out, statistic.name)
         if statistic.draws_figures:
-            from ptafp.figures.files import check_figures, save_figures
+            from ptafp.report.figures.files import check_figures, save_figures
 
             check_figures(statistic.name, out)
         search = _search(statistic, data, _frequencies(statistic, options, grid), chain, drawn, seed, device)
@@ -114,7 +114,7 @@ class _FixedGrid(Options):
 def sample(options: SamplerOptions, data: Data, out: Out, seed: Seed = 0) -> None:
     """Sample the noise posterior with PTMCMCSampler. Run it again to resume."""
     from ptafp.api.chain import sample as sample_noise
-    from ptafp.sampling.driver import for_real_data
+    from ptafp.inference.sampling.driver import for_real_data
 
     pulsars = data.pulsars()
     with progress_bar("Sampling") as progress:

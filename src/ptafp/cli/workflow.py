@@ -26,7 +26,7 @@ from ptafp.cli.run_output import Follower, Outcome
 from ptafp.cli.terminal import console
 from ptafp.common.errors import InputError, suggestion
 from ptafp.common.files import make_folder, nearest_path, pipeline_folder, write_json
-from ptafp.study.schema import Settings, interpret, merged, parse_yaml, read_settings
+from ptafp.pipeline.schema import Settings, interpret, merged, parse_yaml, read_settings
 
 
 def _take(arguments: list[str], flags: tuple[str, ...], many: bool = False) -> list[str]:

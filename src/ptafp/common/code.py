@@ -29,7 +29,7 @@ _LIBRARIES = {
     "pint": "pint-pulsar",
     "scipy": "scipy",
 }
-_NAMED_READER = re.compile(r'"(ptafp\.readers\.\w+):\w+"')  # a format is named as text, and imported when it is met
+_NAMED_READER = re.compile(r'"(ptafp\.data\.\w+):\w+"')  # a format is named as text, and imported when it is met
 
 
 def code_hash(*modules: str | Path) -> str:

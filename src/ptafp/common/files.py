@@ -118,4 +118,4 @@ def cache_folder(name: str) -> Path:
 def pipeline_folder() -> Path:
     """The folder with the Snakefile: inside an installed package, or the root of a checkout."""
     package = Path(__file__).resolve().parents[1]
-    return package / "pipeline" if (package / "pipeline").is_dir() else package.parents[1]
+    return package / "packaged" if (package / "packaged").is_dir() else package.parents[1]

@@ -1,0 +1,1 @@
+"""What the searches achieve on injected sources: limits, campaigns, forecasts and simulations."""

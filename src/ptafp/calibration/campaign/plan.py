@@ -1,0 +1,184 @@
+"""What a campaign injects. Every block of it follows from this alone, in any order and on any machine."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ptafp.calibration.belt import Belt, lay_belts
+from ptafp.calibration.campaign.options import CountedOptions, InjectionOptions
+from ptafp.calibration.limits import with_fixed_noise
+from ptafp.calibration.rates import crossing
+from ptafp.calibration.realisations import draw_noise
+from ptafp.calibration.refit import noise_prior, warn_of_held_noise
+from ptafp.common.errors import InputError
+from ptafp.common.limits import MAX_ELEMENTS, check_limit
+from ptafp.common.options import as_plain, from_plain
+from ptafp.common.seeds import stream
+from ptafp.common.store import storable
+from ptafp.common.units import Array
+from ptafp.inference.grids.targets import NoisePrior
+from ptafp.reduction.reduced import ReducedArray
+from ptafp.searches.bins import nearest_bin
+from ptafp.searches.draws import Draws
+from ptafp.searches.fp.false_alarm import p_local
+from ptafp.searches.fp.records import LimitOptions
+from ptafp.searches.search import Search
+from ptafp.signals.population import random_amplitudes
+
+# NMFP's strains rise evenly from a sixth of the sensitivity with fixed noise to the one that `ptafp limits` states,
+# which can be a thousand times higher. Two more lie above. The Bayes factor's stay near the first.
+_FAINTEST, _RUNGS_UP_TO_STATED, _ABOVE_STATED = 1 / 6, 7, np.array([1.4, 2.0])
+_BAYES_LADDER = 1.35 ** np.arange(-6, 3)
+_MOST_DRAWS = 2000
+
+
+@storable
+@dataclass(frozen=True)
+class CampaignPlan:
+    """Arrays by frequency hold NaN where the timing models leave nothing to search."""
+
+    array: ReducedArray
+    values: Array  # (1 + draws, parameters): the point estimate, and then the draws
+    record: dict[str, Any]  # of the draws, with the seed
+    settings: dict[str, Any]  # the `InjectionOptions`
+    residuals: str  # "drawn", "real", or "none" for an array table, whose noise is drawn and which has no data
+    strains: Array  # (frequencies, rungs), for NMFP
+    bayes_strains: Array
+    at: Array  # the indices of the frequencies that get the dearer methods
+    stated: dict[str, Array]  # by frequency: the data's `two_fp`, and the sensitivities that `ptafp limits` states
+    belts: Array  # (frequencies, 2, points): strains, and the belt's lower edge at each
+    floors: Array  # (frequencies,)
+
+    @cached_property
+    def options(self) -> InjectionOptions:
+        options: InjectionOptions = from_plain(InjectionOptions, self.settings)
+        return options
+
+    @cached_property
+    def search(self) -> Search:
+        draws = self.values[1:]
+        return Search(self.array, Draws(self.values[0], draws, np.full(len(draws), -1), self.record), "cpu")
+
+    @cached_property
+    def prior(self) -> NoisePrior:
+        return noise_prior(self.search, self.options.priors)
+
+    @property
+    def visible(self) -> Array:
+        return np.flatnonzero(np.isfinite(self.strains[:, 0]))
+
+    def strains_of(self, method: str) -> Array:
+        return self.bayes_strains if method == "bayes" else self.strains
+
+    def stream(self, *labels: str | int) -> np.random.Generator:
+        return stream(self.search.seed, "campaign", *labels)
+
+    def null(self, index: int) -> ReducedArray:
+        """A realisation without a source, from one of the posterior's draws."""
+        rng = self.stream("noise", index)
+        return draw_noise(self.array, rng.choice(self.prior.draws[1:]), rng, self.options.hellings_downs)
+
+    def host(self, null: ReducedArray) -> ReducedArray:
+        """What that realisation's source is added to."""
+        return self.array if self.residuals == "real" else null
+
+    def source(self, index: int) -> Array:
+        """(pulsars, 2), at h₀ = 1."""
+        return np.asarray(random_amplitudes(self.array.positions, 1, self.stream("source", index))[0])
+
+    def rung(self, index: int) -> int:
+        """The one strain that a realisation gets from the dearer methods."""
+        return index % self.strains.shape[1]
+
+    def limit(self, frequency: int, two_fp: Array) -> Array:
+        """What `ptafp limits` gives for data with this NMFP."""
+        strains, lower_edge = self.belts[frequency]
+        return crossing(strains, lower_edge, np.maximum(two_fp, self.floors[frequency]))
+
+
+def _chosen(search: Search, options: InjectionOptions) -> list[int]:
+    array = search.array
+    chosen = [nearest_bin(array.frequency_hz, value, array.span_s, "--at") for value in options.at_hz]
+    for index in chosen:
+        if not search.degrees_of_freedom[index]:
+            raise InputError(f"--at: the timing models absorb all of {array.frequency_hz[index]:.3g} Hz. Pick another.")
+    return chosen
+
+
+def _check(search: Search, options: InjectionOptions) -> None:
+    if options.hellings_downs and search.array.model.common is None:
+        raise InputError("--hellings-downs needs a common process. Set --common-components.")
+    if not search.trials:
+        raise InputError("The timing models absorb every one of these frequencies. Choose others.")
+
+
+def _ladders(fixed: Array, stated: Array) -> tuple[Array, Array]:
+    """NMFP's strains and the Bayes factor's, from the sensitivities with the noise held fixed and fitted again."""
+    faintest = _FAINTEST * np.minimum(fixed, stated)
+    below = faintest[:, None] * (stated / faintest)[:, None] ** np.linspace(0, 1, _RUNGS_UP_TO_STATED)
+    return np.hstack([below, np.outer(stated, _ABOVE_STATED)]), np.outer(fixed, _BAYES_LADDER)
+
+
+def make_plan(
+    search: Search, options: InjectionOptions, residuals: str, tick: Callable[[], None] = lambda: None
+) -> CampaignPlan:
+    """It runs the injections of `ptafp limits`. Those set the strains, and the campaign then puts them to the test."""
+    _check(search, options)
+    at, values = _chosen(search, options), search.point_and_draws(_MOST_DRAWS)
+    prior = noise_prior(search, options.priors)
+    warn_of_held_noise(prior)
+    limits = LimitOptions(options.confidence, false_alarm=options.false_alarm, detection=options.detection)
+    fixed = with_fixed_noise(search, search.point_and_draws(limits.max_draws)[1:], limits)
+
+    def sensitivity(belt: Belt) -> float:
+        return belt.sensitivity(options.detection, options.false_alarm)
+
+    def is_enough(belt: Belt) -> bool:
+        return bool(belt.rungs[-1] >= max([_ABOVE_STATED[-1] * sensitivity(belt), *options.strains]))
+
+    lowest = np.minimum(fixed["strain_limit"], fixed["sensitivity_strain"])
+    belts = lay_belts(prior, lowest, options.refits, search.seed, is_enough, tick)
+
+    def by_frequency(value_of: Callable[[Belt], Any]) -> Array:
+        found = np.array([value_of(belt) for belt in belts.values()])
+        values = np.full((len(lowest), *found.shape[1:]), np.nan)
+        values[list(belts)] = found
+        return values
+
+    stated = {
+        "two_fp": by_frequency(lambda belt: belt.observed),
+        "stated_sensitivity_strain": by_frequency(sensitivity),
+        "sensitivity_strain_fixed_noise": fixed["sensitivity_strain"],
+    }
+    middles = by_frequency(lambda belt: min(sensitivity(belt), belt.rungs[-1] / _ABOVE_STATED[-1]))
+    strains, bayes_strains = _ladders(np.where(np.isnan(middles), np.nan, fixed["sensitivity_strain"]), middles)
+    if options.strains:
+        strains = bayes_strains = by_frequency(lambda _: np.unique(options.strains))
+    if not at:
+        loudest = np.nanargmin(p_local(stated["two_fp"], search.degrees_of_freedom))
+        at = [int(np.nanargmin(middles))] + [int(loudest)] * (residuals != "none")
+    return CampaignPlan(
+        array=search.array,
+        values=values,
+        record=search.draws.record,
+        settings={each.name: as_plain(getattr(options, each.name)) for each in fields(InjectionOptions)},
+        residuals=residuals,
+        strains=strains,
+        bayes_strains=bayes_strains,
+        at=np.array(list(dict.fromkeys(at))),
+        stated=stated,
+        belts=by_frequency(lambda belt: [belt.strains, belt.lower_edge(options.confidence)]),
+        floors=by_frequency(lambda belt: belt.floor),
+    )
+
+
+def check_sizes(search: Search, options: CountedOptions) -> None:
+    """What depends on the numbers of realisations, before any is run."""
+    rungs = len(options.strains or _BAYES_LADDER)
+    size = max(options.realisations, options.refits) * len(search.array.frequency_hz) * rungs
+    check_limit("Realisations × frequencies × strains", size, MAX_ELEMENTS / 5, "Use fewer --realisations.")
+    if options.chain_realisations and not search.array.model.free:
+        raise InputError("--chain-realisations: the model has no free parameter to sample. Set it to 0, or fix fewer.")

@@ -1,0 +1,155 @@
+"""A campaign's result, from its blocks."""
+
+import logging
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy import stats
+
+from ptafp.calibration import rates
+from ptafp.calibration.campaign.block import Block
+from ptafp.calibration.campaign.plan import CampaignPlan
+from ptafp.calibration.campaign.words import ENDINGS, shortfalls
+from ptafp.common.units import Array
+from ptafp.searches.bayes.variables import pixel_coords
+
+log = logging.getLogger(__name__)
+_BY_STRAIN = ("frequency_hz", "rung")
+_KEPT_OPTIONS = ("false_alarm", "detection", "confidence", "nside", "pulsar_term", "tolerance", "refits")
+Variables = dict[str, tuple[Any, Array]]
+
+
+def _searched(found: Block) -> Array:
+    """The frequencies at which a method had sources."""
+    return np.flatnonzero(np.isfinite(found["injected"]).any(axis=(0, 2)))
+
+
+def _detections(plan: CampaignPlan, found: Block, nulls: Array, strains: Array) -> Variables:
+    options, (frequencies, rungs) = plan.options, strains.shape
+    by_frequency, by_strain = np.full((3, frequencies), np.nan), np.full((2, frequencies, rungs), np.nan)
+    for i in _searched(found):
+        values = found["injected"][:, i]
+        own = rates.Detections.of(nulls[:, i], values, strains[i], options.false_alarm, options.detection)
+        by_frequency[:, i] = rates.threshold(nulls[:, i], options.false_alarm), own.sensitivity, own.sensitivity_error
+        by_strain[:, i] = own.probability, own.error
+    return {
+        "threshold": ("frequency_hz", by_frequency[0]),
+        "sensitivity_strain": ("frequency_hz", by_frequency[1]),
+        "sensitivity_strain_error": ("frequency_hz", by_frequency[2]),
+        "strain": (_BY_STRAIN, strains),
+        "injections": (_BY_STRAIN, np.isfinite(found["injected"]).sum(axis=0)),
+        "detection_probability": (_BY_STRAIN, by_strain[0]),
+        "detection_probability_error": (_BY_STRAIN, by_strain[1]),
+        "null_values": (("realisation", "frequency_hz"), found["null"]),
+    }
+
+
+def _by_formula(plan: CampaignPlan, found: Block) -> Variables:
+    """How often the scan's own `p_local` is below the false-alarm probability."""
+    variables: Variables = {}
+    for name, dimensions, local in (
+        ("false_alarm_rate_by_formula", "frequency_hz", found["null_p"]),
+        ("detection_probability_by_formula", _BY_STRAIN, found["injected_p"]),
+    ):
+        count = (local < plan.options.false_alarm).sum(axis=0)
+        variables[name] = dimensions, rates.share_of(count, np.isfinite(local).sum(axis=0))
+    return variables
+
+
+def _coverage(plan: CampaignPlan, found: Block, method: str) -> tuple[Variables, float]:
+    tried = (~np.isnan(found["limit"])).sum(axis=0)
+    coverage = rates.share_of((found["limit"] >= plan.strains_of(method)).sum(axis=0), tried)
+    if method == "grid":  # all of its limits come from one belt, whose own error they share
+        tried = tried * plan.options.refits / (tried + plan.options.refits)
+    variables = {"coverage": (_BY_STRAIN, coverage), "coverage_error": (_BY_STRAIN, rates.share_error(coverage, tried))}
+    return dict(variables), rates.shortfall_p(coverage, tried, plan.options.confidence)
+
+
+def _significance(nulls: Array, data: Array) -> Variables:
+    local, overall = np.full((2, len(data)), np.nan)
+    known = np.flatnonzero(np.isfinite(data))
+    local[known] = [rates.counted_p(nulls[:, i], data[i]) for i in known]
+    overall[known] = rates.counted_global_p(nulls[:, known], data[known])
+    return {"p_local": ("frequency_hz", local), "p_global": ("frequency_hz", overall)}
+
+
+def _against_the_grid(plan: CampaignPlan, found: Block, nulls: Array) -> Variables:
+    """The p-values that the campaign gives to the nulls that had a chain, and a test that they are uniform."""
+    local, uniformity = np.full(found["null"].shape, np.nan), np.full(len(plan.strains), np.nan)
+    for i in plan.visible:
+        local[:, i] = rates.counted_p(nulls[:, i], found["null"][:, i])
+        uniformity[i] = stats.kstest(local[:, i], "uniform").pvalue
+    return {"null_p_local": (("realisation", "frequency_hz"), local), "uniformity_p": ("frequency_hz", uniformity)}
+
+
+def _map(plan: CampaignPlan, found: Block) -> Variables:
+    options, at = plan.options, plan.at[0]
+    pixels = [
+        rates.Detections.of(
+            found["null"][:, at],
+            found["mapped"][found["pixel"] == pixel],
+            plan.strains[at],
+            options.false_alarm,
+            options.detection,
+        )
+        for pixel in range(12 * options.nside**2)
+    ]
+    return {
+        "sensitivity_map": ("pixel", np.array([each.sensitivity for each in pixels])),
+        "sensitivity_map_error": ("pixel", np.array([each.sensitivity_error for each in pixels])),
+    }
+
+
+def _of_method(plan: CampaignPlan, method: str, found: Block, grid: Block) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Its variables and attributes, with its ending in their names. The chains take the grid's thresholds."""
+    variables, shortfall = _coverage(plan, found, method)
+    nulls = (found if method == "bayes" else grid)["null"]
+    variables = _detections(plan, found, nulls, plan.strains_of(method)) | variables
+    if method != "bayes":
+        variables |= _by_formula(plan, found)
+    if method == "chains":
+        variables |= _against_the_grid(plan, found, grid["null"])
+    if method == "grid":
+        variables |= _map(plan, found)
+    if method == "grid" and plan.residuals != "none":
+        two_fp = plan.stated["two_fp"]
+        variables = {"two_fp": ("frequency_hz", two_fp)} | _significance(found["null"], two_fp) | variables
+    if method == "bayes" and plan.residuals != "none":
+        variables["log_factor"] = "frequency_hz", found["data"][0]
+        variables["p_local"] = _significance(found["null"], found["data"][0])["p_local"]
+    attrs = {"realisations": len(found["null"]), "coverage_p": shortfall, "not_converged": int(found["missed"].sum())}
+
+    def ended(name: str) -> str:
+        stem = name.removesuffix("_error")
+        return stem + ENDINGS[method] + name[len(stem) :]
+
+    named = {}
+    for name, (dimensions, values) in variables.items():
+        own_dimensions = (ended("realisation"), "frequency_hz") if "realisation" in dimensions else dimensions
+        named[ended(name)] = own_dimensions, values
+    return named, {ended(name): value for name, value in attrs.items()}
+
+
+def summarise(plan: CampaignPlan, blocks: Sequence[tuple[str, Block]]) -> xr.Dataset:
+    """`blocks` are in order, each with its method."""
+    joined: dict[str, Block] = {}
+    for method in dict(blocks):
+        own = [block for name, block in blocks if name == method]
+        joined[method] = {name: np.concatenate([block[name] for block in own]) for name in own[0]}
+    options = plan.options
+    variables: dict[str, Any] = {}
+    attrs = {name: getattr(options, name) for name in _KEPT_OPTIONS}
+    attrs |= {"residuals": plan.residuals, "hellings_downs": int(options.hellings_downs), "ordering": "RING"}
+    attrs["map_frequency_hz"] = plan.array.frequency_hz[plan.at[0]]
+    for method, found in joined.items():
+        more_variables, more_attrs = _of_method(plan, method, found, joined["grid"])
+        variables, attrs = variables | more_variables, attrs | more_attrs
+    stated = {name: ("frequency_hz", values) for name, values in plan.stated.items() if name != "two_fp"}
+    coords = pixel_coords(options.nside) | {"position": (("pulsar", "xyz"), plan.array.positions)}
+    coords |= {"rung": np.arange(plan.strains.shape[1]), "pixel": np.arange(12 * options.nside**2)}
+    result = plan.search.dataset("campaign", variables | stated, coords, **attrs)
+    for text in shortfalls(result):
+        log.warning("%s", text)
+    return result

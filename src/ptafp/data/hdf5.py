@@ -1,0 +1,36 @@
+"""NANOGrav's HDF5 pulsars."""
+
+from pathlib import Path
+
+import h5py
+
+from ptafp.common.errors import reading
+from ptafp.common.pulsar import Pulsar
+from ptafp.data.flags import default_backends, narrowband_flags
+from ptafp.data.positions import in_j2000
+
+_WHAT = "a NANOGrav HDF5 pulsar"
+
+
+def hdf5_name(path: Path) -> str:
+    with reading(path, _WHAT), h5py.File(path) as file:
+        return str(file["Name"].asstr()[...].item())
+
+
+def read_hdf5(path: Path) -> Pulsar:
+    with reading(path, _WHAT), h5py.File(path) as file:
+        toas_s = file["TOAs in seconds"][:]
+        flags = narrowband_flags({name: values[:] for name, values in file["Flags"].items()}, path)
+        pulsar = Pulsar(
+            name=hdf5_name(path),
+            toas_s=toas_s,
+            residuals_s=file["Residuals"][:],
+            errors_s=file["TOA uncertainties"][:],
+            radio_mhz=file["Radio frequencies"][:],
+            design_matrix=file["Design matrix"][:],
+            position=file["Pulsar sky position"][:],
+            backends=default_backends(flags, len(toas_s)),
+            flags=flags,
+            source=str(path),
+        )
+    return in_j2000(pulsar)

@@ -1,0 +1,1 @@
+"""Integrals over the noise: grids, chains, sequential Monte Carlo and the fit of the white noise."""

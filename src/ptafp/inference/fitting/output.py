@@ -1,0 +1,59 @@
+"""The files of a noise fit."""
+
+import contextlib
+import csv
+import hashlib
+import io
+import json
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ptafp.common.files import PathLike, make_folder, write_text
+from ptafp.common.ownership import refuse_foreign
+
+if TYPE_CHECKING:
+    from ptafp.inference.fitting.array import NoiseFit
+
+NOISE, UNCERTAINTIES, TERMS = "noise.json", "uncertainties.csv", "terms.csv"
+_RECORD = ".fit-noise"  # the hashes of what ptafp wrote here, since a flat dictionary has no place for a mark
+
+
+def csv_text(header: Iterable[str], rows: Iterable[Iterable[Any]]) -> str:
+    text = io.StringIO()
+    table = csv.writer(text, lineterminator="\n")
+    table.writerow(header)
+    table.writerows([f"{value:.8g}" if isinstance(value, float) else value for value in row] for row in rows)
+    return text.getvalue()
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
+
+
+def _recorded(folder: Path) -> set[str]:
+    with contextlib.suppress(OSError):
+        return set((folder / _RECORD).read_text(errors="replace").split())
+    return set()
+
+
+def check_folder(folder: PathLike) -> None:
+    """Stop if the fit would replace a file that is the user's, or that the user has edited."""
+    files, ours = [Path(folder, name) for name in (NOISE, UNCERTAINTIES, TERMS)], _recorded(Path(folder))
+    refuse_foreign(file for file in files if not file.is_file() or _digest(file.read_bytes()) not in ours)
+
+
+def save_fit(fit: "NoiseFit", folder: PathLike) -> None:
+    estimates = [(p.name, e.parameter, e.value, e.low, e.high) for p in fit.pulsars for e in p.estimates]
+    tried = [(p.name, t.term, t.log_bayes_factor, t.kept) for p in fit.pulsars for t in p.tried]
+    texts = {
+        UNCERTAINTIES: csv_text(("pulsar", "parameter", "value", "low", "high"), estimates),
+        TERMS: csv_text(("pulsar", "term", "log_bayes_factor", "kept"), tried),
+        NOISE: json.dumps(fit.noise, indent=1) + "\n",
+    }
+    check_folder(folder)
+    place = make_folder(folder)
+    # The record comes first and keeps the old hashes, so that a kill at any moment leaves only known files.
+    write_text(place / _RECORD, "\n".join(sorted(_recorded(place) | {_digest(t.encode()) for t in texts.values()})))
+    for name, text in texts.items():
+        write_text(place / name, text)

@@ -1,0 +1,1 @@
+"""Grids over each pulsar's red noise and over the common process."""

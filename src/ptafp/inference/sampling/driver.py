@@ -1,0 +1,148 @@
+"""Grow one chain or several until they reach their targets, and publish them.
+
+A chain's rows depend on the data, priors, seed and code, which make its identity. The targets only say where it
+stops. So a run with other targets uses the rows that there are, and ends with those of a fresh run.
+"""
+
+import logging
+import math
+from collections.abc import Callable
+from dataclasses import asdict, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from ptafp.common.code import code_hash
+from ptafp.common.errors import InputError
+from ptafp.common.limits import MAX_ELEMENTS, check_limit
+from ptafp.common.lock import locked
+from ptafp.common.progress import Progress
+from ptafp.common.store import FORMAT_VERSION, fingerprint
+from ptafp.common.units import Array
+from ptafp.common.versions import versions
+from ptafp.inference.sampling import chain_folder, checkpoint
+from ptafp.inference.sampling.blocks import GrowingChain, is_start_of
+from ptafp.inference.sampling.blocks import run_blocks as run_blocks
+from ptafp.inference.sampling.diagnostics import StoppingRule, diagnose, prior_warnings
+from ptafp.inference.sampling.options import SamplerOptions
+from ptafp.inference.sampling.provenance import describe
+from ptafp.inference.sampling.routes import Route
+from ptafp.noise.model import RedModel
+
+log = logging.getLogger(__name__)
+REAL_DATA_CHAINS = 4
+
+
+def for_real_data(options: SamplerOptions) -> SamplerOptions:
+    """Real data may hold a second mode, so they get several chains, unless each would take hours."""
+    if options.chains is None and options.likelihood == "reduced":
+        return replace(options, chains=REAL_DATA_CHAINS)
+    return options
+
+
+def run_sampler(
+    route: Route,
+    model: RedModel,
+    options: SamplerOptions,
+    seed: int,
+    folder: Path,
+    progress: Progress | None = None,
+) -> None:
+    """Leave a finished chain in `folder`, going on from any earlier run of the same data, priors and seed."""
+    names = model.free
+    if not names:
+        raise InputError("The model has no free parameter to sample. Give it components, or fix fewer.")
+    check_limit("Samples × parameters", options.max_samples * len(names), MAX_ELEMENTS, "Lower --max-samples.")
+    bounds = options.bounds(model)
+    priors = {name: bounds[model.parameters.index(name)] for name in names}
+    identity = fingerprint(route.identity(), bounds, seed, code_hash(GrowingChain.__module__, type(route).__module__))
+    settings = asdict(options) | {"ess_common": float(options.ess_common), "ess_other": float(options.ess_other)}
+    provenance = describe(route.reduced())
+    request = fingerprint(identity, settings, provenance["model"], code_hash(__name__))
+
+    chain_folder.check_replaceable(folder)
+    record = chain_folder.finished_record(folder)
+    if record.get("request") == request:
+        log.info("%s already holds this chain", folder)
+        _report(folder, record)
+        return
+    with locked(folder) as check_lock, threadpool_limits(1):  # threads only slow down matrices this small
+        working = checkpoint.checkpoint_folder(folder, identity, partial(is_start_of, route, len(names), seed))
+        earlier = checkpoint.saved_chains(folder, identity)
+        chains = [
+            GrowingChain(route, len(names), seed, number, working, earlier[number] if number < len(earlier) else None)
+            for number in range(options.chains or 1)
+        ]
+        length = _grow(chains, route, StoppingRule(names, options), check_lock, progress)
+        saved = [chain.saved() for chain in chains]
+        rows = np.stack([chain.rows[:length] for chain in saved])
+        record = _record(rows, int(route.burn_in * length), priors, options, identity)
+        record |= {"request": request, "seed": seed, "sampler": settings, "versions": versions(), **provenance}
+
+        check_lock()
+        chain_folder.check_replaceable(folder, saved[0].jump_files)
+        checkpoint.save_chains(folder, identity, saved + earlier[len(saved) :])
+        # The chains take turns, so that any reader's burn-in cuts the start of each.
+        interleaved = rows.swapaxes(0, 1).reshape(-1, rows.shape[-1])
+        chain_folder.publish(folder, interleaved, priors, saved[0].jump_files, record)
+        checkpoint.discard(working)
+    _report(folder, record)
+
+
+def _grow(
+    chains: list[GrowingChain],
+    route: Route,
+    rule: StoppingRule,
+    check_lock: Callable[[], None],
+    progress: Progress | None,
+) -> int:
+    """Add a block to each chain in turn until the rule is met. Returns the rows of each."""
+    rows_a_turn = route.block * len(chains)
+    blocks = math.ceil(rule.options.max_samples / rows_a_turn)
+    for block in range(1, blocks + 1):
+        kept = []
+        for chain in chains:
+            check_lock()
+            samples = chain.samples(block, blocks)
+            kept.append(samples[int(route.burn_in * len(samples)) :])
+        reached = rule.reached(kept, block)
+        if reached >= 1:
+            break
+        if progress:
+            done = sum(map(len, kept))
+            progress(done, min(math.ceil(done / reached), blocks * rows_a_turn))
+    return len(samples)
+
+
+def _record(
+    rows: Array, burn_in: int, priors: dict[str, Array], options: SamplerOptions, identity: str
+) -> dict[str, Any]:
+    """The diagnostics of rows (chains, rows, columns). Results that use the chain follow its fingerprint."""
+    chains, length, _ = rows.shape
+    diagnostics = diagnose(tuple(priors), rows[:, burn_in:, : len(priors)], options)
+    diagnostics["warnings"] += prior_warnings(diagnostics["parameters"], priors)
+    return {
+        "format_version": FORMAT_VERSION,
+        "fingerprint": fingerprint(identity, chains, length, burn_in, diagnostics["warnings"]),
+        "chains": chains,
+        "rows": chains * length,
+        "burn_in_rows": chains * burn_in,
+        **diagnostics,
+    }
+
+
+def _report(folder: Path, record: dict[str, Any]) -> None:
+    for warning in record["warnings"]:
+        log.warning("%s: %s", folder, warning)
+    if record["converged"]:
+        log.info(
+            "%s: %d samples%s. The slowest, %s, has an effective sample size of %.0f",
+            folder,
+            record["rows"] - record["burn_in_rows"],
+            f" in {record['chains']} chains that agree" if record["chains"] > 1 else "",
+            record["slowest"],
+            record["parameters"][record["slowest"]]["ess_bulk"],
+        )

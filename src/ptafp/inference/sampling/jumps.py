@@ -1,0 +1,152 @@
+"""The two jumps: a sweep over the pulsars, and a jump of the common parameters."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ptafp.common.units import Array
+from ptafp.inference.grids.proposal import grid_proposal
+from ptafp.inference.sampling.guide import Guide
+from ptafp.inference.sampling.leap import Leaps
+from ptafp.inference.sampling.posterior import ParameterBlock, Posterior
+from ptafp.inference.sampling.proposals import (
+    Differences,
+    Guided,
+    Mixture,
+    OneFromPrior,
+    Proposal,
+    RandomWalk,
+    Student,
+    Students,
+    Uniform,
+)
+
+_BLIND_SHARE = 0.04  # random-walk and prior steps keep the chain moving wherever a fitted proposal is poor
+_EXPLORING_SHARE = 0.4  # the same without a grid, where only a draw from the prior crosses a plateau
+
+
+class Jumps:
+    """Sweeps over the pulsars, alternating with jumps of the common parameters."""
+
+    def __init__(self, posterior: Posterior, rng: np.random.Generator) -> None:
+        self.posterior, self.rng = posterior, rng
+        self._centres = np.zeros((1, posterior.common.size))  # the common parameters of each set of grids
+        self._grids: list[list[Proposal]] = [[self._blind(block.columns[0]) for block in posterior.power_laws]]
+        self._leaps: list[Leaps] = []  # for each block of power laws, where there are several sets of grids
+        self._common = self._blind(posterior.common)
+        self._guide: Guide | None = None
+        self._guided_share = 1.0
+        self._others = [self._exploring(block) for block in posterior.others]
+
+    def _blind(self, columns: Array) -> Mixture:
+        low, high = self.posterior.low[columns], self.posterior.high[columns]
+        return Mixture(RandomWalk(high - low), Uniform(low, high), 0.25)
+
+    def _region(self, x: Array) -> int:
+        """Which set of grids was made nearest to these common parameters."""
+        return int(np.abs(self._centres - x[self.posterior.common]).sum(axis=1).argmin())
+
+    def sweep(self, x: Array, beta: float) -> tuple[Array, float]:
+        """Give each pulsar's (log10 A, γ), and every block of other parameters, its own Metropolis-Hastings step.
+
+        These steps already leave the posterior at β invariant, so the proposal ratio returned is the one
+        that makes PTMCMCSampler accept the result.
+        """
+        posterior, before = self.posterior, self.posterior.terms(x)
+        x, terms = x.copy(), before.copy()
+        # The sweep holds the common parameters, so its proposals may depend on them.
+        for block, proposal in zip(posterior.power_laws, self._grids[self._region(x)], strict=True):
+            self._step(block, proposal, x, terms, beta)
+        for block, proposal in zip(posterior.others, self._others, strict=True):
+            for _ in range(block.columns.shape[1]):
+                self._step(block, proposal, x, terms, beta)
+        posterior.remember(x, terms)
+        return x, -beta * float(terms.sum() - before.sum())
+
+    def _step(self, block: ParameterBlock, proposal: Proposal, x: Array, terms: Array, beta: float) -> None:
+        """One Metropolis-Hastings step for each row of the block. It updates `x` and the pulsars' `terms`."""
+        posterior = self.posterior
+        proposed, log_ratio = proposal(x[block.columns], self.rng)
+        low, high = posterior.low[block.columns], posterior.high[block.columns]
+        allowed = ((proposed >= low) & (proposed <= high)).all(axis=1)
+        columns, trial = block.columns[allowed], x.copy()
+        trial[columns] = proposed[allowed]
+        threshold = -self.rng.standard_exponential(len(allowed))[allowed]
+        if not allowed.any():
+            return
+        if block.is_common:
+            found = posterior.evaluate(trial)
+            if beta * (found.sum() - terms.sum()) + log_ratio[0] > threshold[0]:
+                x[:], terms[:] = trial, found
+            return
+        pulsars = block.pulsars[allowed]
+        found = posterior.evaluate(trial, pulsars)
+        accepted = beta * (found - terms[pulsars]) + log_ratio[allowed] > threshold
+        x[columns[accepted]], terms[pulsars[accepted]] = trial[columns[accepted]], found[accepted]
+
+    def common(self, x: Array, beta: float) -> tuple[Array, float]:
+        """Propose the common parameters. PTMCMCSampler accepts or rejects them."""
+        proposal, guide, columns = self._common, self._guide, self.posterior.common
+        is_guided = self.rng.random() < self._guided_share if guide else False
+        if guide and is_guided:
+            prior = Uniform(self.posterior.low[columns], self.posterior.high[columns])
+            proposal = replace(proposal, usual=Guided(proposal.usual, lambda commons: beta * guide(x, commons), prior))
+        proposed, log_ratio = proposal(x[None, columns], self.rng)
+        trial = x.copy()
+        trial[columns] = proposed[0]
+        old, new = self._region(x), self._region(trial)
+        if old != new and not is_guided:
+            for block, leaps in zip(self.posterior.power_laws, self._leaps, strict=True):
+                trial[block.columns], own_ratio = leaps(x[block.columns], old, new, self.rng)
+                log_ratio += own_ratio
+        return trial, float(log_ratio[0])
+
+    def sweep_or_common(self, x: Array, iteration: int, beta: float) -> tuple[Array, float]:
+        """The jump given to PTMCMCSampler. Taking turns mixes faster than its random choice would."""
+        self.posterior.terms(x)
+        if self.posterior.common.size and (iteration % 2 or not (self.posterior.power_laws or self.posterior.others)):
+            return self.common(x, beta)
+        return self.sweep(x, beta)
+
+    def cycles(self, x: Array, beta: float, count: int) -> Array:
+        """Both jumps in turn, outside PTMCMCSampler: (count, parameters)."""
+        posterior, history = self.posterior, []
+        for _ in range(count):
+            x = self.sweep(x, beta)[0]
+            if posterior.common.size:
+                current = posterior.log_likelihood(x)
+                trial, log_ratio = self.common(x, beta)
+                if posterior.log_prior(trial) > -np.inf:
+                    gain = beta * (posterior.log_likelihood(trial) - current) + log_ratio
+                    x = trial if gain > -self.rng.standard_exponential() else x
+            history.append(x)
+        return np.array(history)
+
+    def fit_sweep(self, references: list[Array], beta: float, is_rough: bool = False) -> None:
+        """Make grids at each of these points."""
+        self._centres = np.array(references)[:, self.posterior.common]
+        self._grids, self._leaps = [[] for _ in references], []
+        for block in self.posterior.power_laws:
+            cells = [grid_proposal(self.posterior, block, x, beta, is_rough) for x in references]
+            for grids, own in zip(self._grids, cells, strict=True):
+                grids.append(Mixture(own, self._blind(block.columns[0]), _BLIND_SHARE))
+            if len(cells) > 1:
+                self._leaps.append(Leaps(cells, references[0][block.columns], np.random.default_rng(0)))
+
+    def fit_common(self, *parts: Student, guide: Guide | None = None) -> None:
+        """The parts describe the common parameters' posterior. A guide chooses among several draws from them."""
+        self._guide = guide
+        # A guide suits one mode, and elsewhere it can hold the chain. So some steps go without it.
+        self._guided_share = 0.9 if len(parts) == 1 else 0.5
+        self._common = Mixture(Students(parts), self._blind(self.posterior.common), _BLIND_SHARE)
+
+    def _exploring(self, block: ParameterBlock) -> Proposal:
+        low, high = self.posterior.low[block.columns[0]], self.posterior.high[block.columns[0]]
+        return Mixture(RandomWalk(high - low), OneFromPrior(Uniform(low, high)), 0.6)
+
+    def fit_others(self, history: Array) -> None:
+        """Adapt the steps of the parameters that are no power law's to these samples."""
+        self._others = [
+            Mixture(Differences(history[:, block.columns]), self._exploring(block), _EXPLORING_SHARE)
+            for block in self.posterior.others
+        ]

@@ -1,0 +1,1 @@
+"""Products under the noise covariance, for single pulsars and for a correlated array."""

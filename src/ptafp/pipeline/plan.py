@@ -1,0 +1,100 @@
+"""What a study makes: its batches and its figures, and which of the paper's claims it can speak to."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from ptafp.common.errors import InputError
+from ptafp.common.names import name_key
+from ptafp.inference.sampling.options import PRIORS, SamplerOptions
+from ptafp.pipeline.batches import ranges
+from ptafp.pipeline.config import paper_config
+from ptafp.pipeline.config_types import Config, Dataset
+from ptafp.report.figures.registry import FigureKind, figure_kinds
+from ptafp.searches.options import DEFAULT_FREQUENCIES
+
+
+@dataclass(frozen=True)
+class Figure:
+    name: str
+    kind: str  # a key of `figure_kinds()`
+    table: str  # the result that it draws, below the study's folder
+
+
+def batches(config: Config, scenario: str) -> list[str]:
+    """Ranges such as "0-9". Their edges stay put when the number of realisations grows."""
+    return ranges(0, config.realisations_of(scenario), config.simulation.batch_size)
+
+
+def included_analyses(config: Config) -> list[str]:
+    return [name for name in config.analyses if name in config.include]
+
+
+def simulation_figures(config: Config) -> list[Figure]:
+    kinds = [kind for kind in figure_kinds().values() if kind.is_of_simulations]
+    kinds.sort(key=lambda kind: kind.table != "summaries/{analysis}.nc")
+    figures = []
+    for name in included_analyses(config):
+        analysis = config.analyses[name]
+        for kind in kinds:
+            if kind.applies(analysis, config.scenarios[analysis.scenario]):
+                figures.append(Figure(f"{name}_{kind.name}", kind.kind, kind.table.format(analysis=name)))
+    if config.detection_rates:
+        figures.append(Figure("detection_rates", "detection_rates", figure_kinds()["detection_rates"].table))
+    if config.forecast:
+        figures.append(Figure("forecast", "forecast", figure_kinds()["forecast"].table))
+    return _distinct(figures)
+
+
+def dataset_tables(dataset: Dataset) -> list[str]:
+    return [f"{name}.nc" for name in ("scan", "highlight", *dataset.follow_ups)]
+
+
+def dataset_figures(dataset: Dataset) -> list[Figure]:
+    tables = dataset_tables(dataset)
+    kinds: list[FigureKind] = [kind for kind in figure_kinds().values() if kind.table in tables]
+    kinds.sort(key=lambda kind: tables.index(kind.table))
+    return _distinct([Figure(kind.name, kind.kind, kind.table) for kind in kinds if kind.applies(dataset)])
+
+
+def _distinct(figures: list[Figure]) -> list[Figure]:
+    names = [figure.name for figure in figures]
+    for name in names:
+        if names.count(name) > 1:
+            raise InputError(f"Two figures would be named '{name}'. Rename an analysis, or a plugin's figure.")
+    return figures
+
+
+def as_in_the_paper(config: Config) -> list[str]:
+    """The analyses and data sets that have the paper's array, injection and model. Counts and seeds may differ."""
+    paper = paper_config()
+    same = []
+    if _array(config) == _array(paper):
+        same += [name for name in included_analyses(config) if _analysis(config, name) == _analysis(paper, name)]
+    if "nanograv12" in config.datasets and _data(config.datasets["nanograv12"]) == _data(paper.datasets["nanograv12"]):
+        same.append("nanograv12")
+    return same
+
+
+def _priors(sampler: SamplerOptions) -> object:
+    return {name: tuple(bounds) for name, bounds in (dict(PRIORS) | dict(sampler.priors)).items()}
+
+
+def _array(config: Config) -> object:
+    return config.simulation.rows(), config.simulation.cadence_days
+
+
+def _analysis(config: Config, name: str | None) -> object:
+    if name not in config.analyses:
+        return None
+    analysis = config.analyses[name]
+    injected = config.scenarios[analysis.scenario].injected
+    priors = _priors(config.sampler) if analysis.is_sampled else None
+    donor = _analysis(config, analysis.common_from or analysis.chain_from)
+    return replace(analysis, correlations=False, bayes=False), injected, priors, donor
+
+
+def _data(dataset: Dataset) -> object:
+    selection = [{name_key(name) for name in names} for names in (dataset.read.pulsars, dataset.read.exclude)]
+    noise = [Path(path).name for path in dataset.noise], dataset.fits_noise
+    grid = dataset.frequency_file or dataset.frequencies or DEFAULT_FREQUENCIES
+    return selection, noise, dataset.model, _priors(dataset.sampler), grid, dataset.chain == "none"

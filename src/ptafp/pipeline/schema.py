@@ -1,0 +1,145 @@
+"""From settings as people type them to a typed config. pydantic converts and checks the values."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import fields
+from types import NoneType
+from typing import TYPE_CHECKING, Any, get_args
+
+from ptafp.common.errors import InputError, suggestion
+from ptafp.common.files import PathLike
+from ptafp.common.numbers import number_or_text
+from ptafp.common.options import bare, shape_of, type_hints
+from ptafp.common.text import decode, plain
+from ptafp.common.wording import naming
+from ptafp.inference.sampling.options import SamplerOptions
+from ptafp.pipeline.config_types import Config, Dataset, config_class, dataset_keys, keys_of
+from ptafp.pipeline.yaml_text import parse_yaml as parse_yaml
+
+if TYPE_CHECKING:
+    from pydantic_core import ErrorDetails
+
+Settings = dict[str, Any]  # one layer of a config, which may set any few keys
+NAMED_SECTIONS = ("scenarios", "analyses", "datasets")
+_PROBLEMS = {
+    "greater_than_equal": "is less than the minimum of {ge:g}",
+    "less_than_equal": "is greater than the maximum of {le:g}",
+    "greater_than": "must be above {gt:g}",
+    "less_than": "must be below {lt:g}",
+    "finite": "is not a finite number",
+    "int": "is not an integer",
+    "float": "is not a number",
+    "bool": "is not true or false",
+    "string": "is not text",
+    "path": "is not a path",
+    "too": "must have {max_length} items",
+}
+
+
+def read_settings(path: PathLike) -> Settings:
+    return interpret(parse_yaml(decode(path), path), str(path))
+
+
+def interpret(settings: Any, where: str) -> Settings:
+    """One layer of settings, in the config's own spelling of keys, choices, nulls and numbers."""
+    return dict(_tidied(settings, config_class(), where, ""))
+
+
+def _tidied(value: Any, hint: Any, where: str, key: str, known: Iterable[str] = ()) -> Any:
+    kind, shape = bare(hint), shape_of(hint)
+    text = plain(value).strip() if isinstance(value, str) else None
+    if value is None or (text is not None and text.lower() in ("", "~", "null")):
+        is_optional = NoneType in get_args(hint)
+        return None if is_optional else {"section": {}, "mapping": {}, "list": []}.get(shape, value)
+    if shape in ("section", "mapping"):
+        if not isinstance(value, dict):
+            raise InputError(f"{where}: {key or 'the file'} must hold 'key: value' settings, not {_brief(value)}.")
+        return _tidied_keys(value, kind, where, key, known)
+    if shape == "list":
+        items = value if isinstance(value, list | tuple) else [value]
+        return [_tidied(item, get_args(kind)[0], where, key) for item in items]
+    if isinstance(value, dict | list):
+        raise InputError(f"{where}: {key} must be one value, not {_brief(value)}.")
+    text = str(value) if text is None else text  # plain Snakemake has guessed at types already
+    if shape == "choice":
+        return next((choice for choice in get_args(kind) if str(choice).lower() == text.lower()), text)
+    if kind in (int, float):
+        return number_or_text(text)
+    return text if kind is bool else str(value).strip()
+
+
+def _tidied_keys(settings: Settings, kind: Any, where: str, parent: str, known: Iterable[str]) -> Settings:
+    by_name = {each.name: each for each in fields(kind)} if shape_of(kind) == "section" else {}
+    spellings = {name.lower(): name for name in by_name or known}
+    found: Settings = {}
+    for written, value in settings.items():
+        name = plain(str(written)).strip()
+        name = spellings.get(name.lower().replace("-", "_").replace(" ", "_"), name)
+        key = f"{parent}.{name}".lstrip(".")
+        if name in found:
+            raise InputError(f"{where}: '{key}' is set twice. Keep one.")
+        if name in by_name:
+            keys = by_name[name].metadata.get("keys", ())
+            found[name] = _tidied(value, type_hints(kind)[name], where, key, keys)
+        elif shape_of(kind) == "mapping":
+            found[name] = _tidied(value, get_args(kind)[1] | None, where, key)  # null removes an entry
+        elif issubclass(kind, Dataset) and where != "Config":
+            found[name] = value  # perhaps the section of a plugin that is not loaded yet
+        else:
+            raise InputError(f"{where}: '{key}' is not a setting. {suggestion(name, by_name)}")
+    return found
+
+
+def _brief(value: Any) -> str:
+    """Plain Snakemake parses the YAML itself, and its aliases can make a value too large to print."""
+    import reprlib
+
+    brief = reprlib.Repr()
+    brief.maxlevel, brief.maxstring = 2, 80
+    return brief.repr(value)
+
+
+def merged(base: Settings, overrides: Settings) -> Settings:
+    """Override key by key, at every depth. Lists are replaced whole."""
+    both = base | overrides
+    for key, value in overrides.items():
+        if isinstance(value, dict) and isinstance(base.get(key), dict):
+            both[key] = merged(base[key], value)
+    return both
+
+
+def validated(settings: Settings) -> Config:
+    from pydantic import TypeAdapter, ValidationError
+
+    try:
+        return TypeAdapter(config_class()).validate_python(settings)
+    except ValidationError as error:
+        raise InputError(f"Config: {_message(error.errors()[0])}") from None
+
+
+def _message(error: "ErrorDetails") -> str:
+    """pydantic's finding, in our words."""
+    path = [str(part) for part in error["loc"] if not isinstance(part, int)]
+    key, kind, context = ".".join(path), error["type"], error.get("ctx", {})
+    if kind == "value_error":  # from a class's own checks
+        keys = keys_of(SamplerOptions, "sampler")
+        if path[:1] == ["datasets"]:
+            keys = dataset_keys(path[1], path[2] if len(path) > 2 else None)
+        with naming(keys):
+            text = str(context["error"])
+        return text if key in text else f"{key}: {text}"
+    if kind == "missing":
+        return f"{key}: " + ("has too few items." if isinstance(error["loc"][-1], int) else "is required. Set it.")
+    if kind == "literal_error":
+        choices = re.findall(r"[^\s,']+", context["expected"].replace(" or ", ", "))
+        return f"{key}: {error['input']!r} is not a choice. {suggestion(str(error['input']), choices)}"
+    problem = _PROBLEMS.get(kind) or _PROBLEMS.get(kind.partition("_")[0])
+    said = problem.format(**context) if problem else f"is refused ({error['msg']})"
+    return f"{key}: {_brief(error['input'])} {said}. Correct it."
+
+
+def config_schema() -> Settings:
+    """The JSON schema of a whole config, once its layers are merged."""
+    from pydantic import TypeAdapter
+
+    return TypeAdapter(config_class()).json_schema()

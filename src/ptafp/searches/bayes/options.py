@@ -1,0 +1,80 @@
+"""The Bayes factor's options and its record. Every command imports this, so it is light."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from ptafp.common.errors import InputError
+from ptafp.common.options import Options, option
+from ptafp.common.units import Array
+from ptafp.inference.sampling.options import SamplerOptions
+from ptafp.searches.fp.records import fitted_priors_option
+from ptafp.searches.record import Statistic
+
+_OVERSAMPLING = 4  # the default grid's step is 1/4T
+_HIGHEST_HARMONIC = 30
+
+
+@dataclass(frozen=True)
+class BayesOptions(Options, argument="`{}`"):
+    nside: Literal[1, 2, 4, 8, 16] = option(4, "HEALPix resolution of the maps.")
+    pulsar_term: Literal["steady", "none"] = option(
+        "steady", "`steady` has the source's frequency and a free phase in each pulsar. `none` leaves it out."
+    )
+    strain_prior: tuple[float, float] = option(
+        (-18.0, -11.0), "The bounds of log10 h₀, for the Bayes factor and the limits.", metavar="LOW,HIGH"
+    )
+    priors: Mapping[str, tuple[float, float]] = fitted_priors_option()
+    scrambles: int = option(200, "Sky scrambles, and as many phase shifts. 0 leaves them out.", ge=0, le=5000)
+    confidence: float = option(0.95, "The credibility of the upper limits.", ge=0.5, le=0.999)
+    chirp_mass_msun: float = option(
+        1e9, "The chirp mass of the distance limits, in solar masses.", ge=1e5, le=1e12, flag="--chirp-mass"
+    )
+    tolerance: float = option(
+        0.1, "Refine until two standard errors are below this for ln B, and half of it for the limit.", ge=0.01, le=2
+    )
+    max_draws: int = option(
+        128, "Use at most this many of the noise draws, for noise that is not on a grid.", ge=1, le=1024
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        SamplerOptions(priors=self.priors)
+        bounds = tuple(self.strain_prior)
+        if len(bounds) != 2 or not (-22 <= bounds[0] <= bounds[1] - 1 and bounds[1] <= -8):
+            raise InputError(
+                f"--strain-prior is {bounds}. Give two values of log10 h₀ between -22 and -8, as in -18,-11: "
+                "the lower first, and at least 1 apart."
+            )
+
+    @property
+    def is_rough(self) -> bool:
+        """Whether it pays to start with less effort than the default tolerance needs."""
+        return self.tolerance >= 0.25
+
+    def allowed(self, log_bayes_factor: float) -> float:
+        """The tolerance. Above ln B = 5 it grows as the source's S/N does, since no verdict hangs on it there."""
+        return self.tolerance * math.sqrt(max(log_bayes_factor / 5, 1))
+
+
+def default_frequencies(_: BayesOptions, span_s: float) -> Array:
+    """k/4T from 1/2T to 30/T. A source halfway between two of the k/T would lose over half of its S/N²."""
+    return np.arange(2, _OVERSAMPLING * _HIGHEST_HARMONIC + 1) / (_OVERSAMPLING * span_s)
+
+
+BAYES = Statistic(
+    "bayes",
+    "Compute the Bayes factor for a circular binary, and strain limits, with the noise marginalised.",
+    "ptafp.searches.bayes.factors:bayes_factors",
+    BayesOptions,
+    more_tables={"bayes_pulsars.csv": ("pulsar",)},
+    figures="ptafp.report.figures.bayes",
+    frequencies=default_frequencies,
+    fits_noise=True,
+    headline="ptafp.searches.bayes.factors:headline",
+    memory_mb=2000,
+    minutes=20,
+)

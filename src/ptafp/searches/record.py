@@ -1,0 +1,111 @@
+"""The record of a statistic. Its command, config section, workflow target and reference entry come from it."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, fields
+from pathlib import Path
+from pkgutil import resolve_name
+from typing import TYPE_CHECKING, Any
+
+from ptafp.common.options import REQUIRED, Options, default_of
+from ptafp.common.plugins import Registry
+from ptafp.common.progress import Progress
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from ptafp.common.units import Array
+    from ptafp.noise.options import ModelOptions
+    from ptafp.searches.search import Search
+
+
+@dataclass(frozen=True)
+class Statistic:
+    """A statistic. A function may be named as "module:function", so that it is imported only when it runs.
+
+    Attributes:
+        name: Of the command, the config section and the result, `<name>.nc`.
+        description: One sentence, for `ptafp --help` and the reference.
+        function: Called as `function(search, **options, progress=...)`. It returns `search.dataset(name, ...)`.
+        options: An `Options` class with a field for each further argument of the function.
+        columns: The variables of its table, `<name>.csv`.
+            By default, all that run along the result's leading dimension alone.
+        more_tables: Further CSV files, each with the dimensions of the variables that it holds.
+        figures: The module that registers its figures. A plugin's own file needs no mention.
+        frequencies: Its own default grid in Hz, as a function of its options and the span T in seconds.
+        grid_is_fixed: Whether that grid is the only one, so that the user cannot give frequencies.
+        fits_noise: Whether it marginalises the red noise itself, and so needs neither a chain nor values.
+        check: Called with the options before any data are read, to stop early on bad input.
+        folder: A subfolder of its result's folder, in which it keeps its work. The function gets it as `folder`.
+        draws_figures: Whether its command writes its figures too. The workflow always does.
+        lacks: Says what a noise model lacks for this statistic, or returns None.
+        by_default: Whether a data set runs it unasked. It cannot if an option is required, and it does in any
+            case if its config has the section.
+        headline: Gives a sentence about a result, which the command prints.
+        memory_mb, minutes: What its job asks a scheduler for at first.
+    """
+
+    name: str
+    description: str
+    function: str | Callable[..., "xr.Dataset"]
+    options: type[Options] = Options
+    columns: tuple[str, ...] = ()
+    more_tables: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    figures: str | None = None
+    frequencies: str | Callable[[Any, float], "Array"] | None = None
+    grid_is_fixed: bool = False
+    fits_noise: bool = False
+    lacks: Callable[["ModelOptions"], str | None] = lambda model: None
+    by_default: bool = True
+    headline: str | Callable[["xr.Dataset"], str] | None = None
+    memory_mb: int = 1500
+    minutes: int = 10
+    check: str | Callable[[Any], None] | None = None
+    folder: str | None = None
+    draws_figures: bool = False
+
+    @property
+    def table_name(self) -> str:
+        return "summary.csv" if self.name == "scan" else f"{self.name}.csv"
+
+    @property
+    def needs_settings(self) -> bool:
+        return any(default_of(each) is REQUIRED for each in fields(self.options))
+
+    def check_options(self, options: Options) -> None:
+        if self.check:
+            resolved(self.check)(options)
+
+    def frequencies_of(self, options: Options, span_s: float) -> "Array":
+        assert self.frequencies is not None
+        return resolved(self.frequencies)(options, span_s)
+
+    def compute(
+        self, search: "Search", options: Options, progress: Progress | None = None, out: Path | None = None
+    ) -> "xr.Dataset":
+        """`out` is the folder that the result will be saved in."""
+        from ptafp.searches.search import keeps_warnings
+
+        arguments = {each.name: getattr(options, each.name) for each in fields(self.options)}
+        if self.folder and out:
+            arguments["folder"] = out / self.folder
+        result = keeps_warnings(resolved(self.function))(search, **arguments, progress=progress)
+        return result.assign_attrs(kind=self.name)
+
+    def headline_of(self, result: "xr.Dataset") -> str | None:
+        return str(resolved(self.headline)(result)) if self.headline else None
+
+
+def resolved(function: str | Callable[..., Any]) -> Callable[..., Any]:
+    return resolve_name(function) if isinstance(function, str) else function
+
+
+REGISTERED: Registry[Statistic] = Registry("statistic")
+
+
+def register_statistic(statistic: Statistic) -> Statistic:
+    """Give ptafp another statistic, with its command, its config section and its target in the workflow.
+
+    Example:
+        ptafp.register_statistic(ptafp.Statistic("loudest", "Find the largest share of 2Fp.", loudest))
+    """
+    return REGISTERED.add(statistic.name, statistic)

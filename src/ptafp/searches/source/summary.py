@@ -1,0 +1,111 @@
+"""A source's samples in the paper's parameters: their table, their diagnostics and their sky map."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ptafp.common.units import Array
+from ptafp.inference.sampling.diagnostics import MOST_R_HAT, effective_sizes, r_hats
+from ptafp.searches.fp.fe import pixel_angles
+from ptafp.searches.source.chains import Sampler, SourceRun
+from ptafp.searches.source.evidence import Evidence
+from ptafp.searches.source.prior import RA, SIN_DEC, SourcePrior
+from ptafp.searches.source.proposals import Density
+from ptafp.searches.source.walkers import Posterior
+from ptafp.signals.orbits import strain_at
+
+SKY_DEG2 = 4 * np.pi * np.degrees(1) ** 2
+_MOST_R_HAT_OF_OWN_NOISE = 1.2  # among hundreds of parameters, some pass 1.05 by chance
+
+
+def _centred(angles: Array, period: float) -> Array:
+    """The same angles, in the one turn around their mean. Their median lies from 0 to `period`."""
+    mean = np.angle(np.exp(2j * np.pi * angles / period).mean()) / (2 * np.pi) * period
+    centred = mean + (angles - mean + period / 2) % period - period / 2
+    return np.asarray(centred - period * np.floor(np.median(centred) / period))
+
+
+def parameters_of(prior: SourcePrior, points: Array) -> dict[str, Array]:
+    """As `simulation.binary.Binary` takes them: the phase is the orbit's, at the prior's epoch."""
+    sources = prior.sources(points)
+    left = np.log1p(-sources.rate * (prior.span_s / 2 - prior.epoch_s))
+    to_middle = -8 / 5 * np.pi * sources.frequency_hz / sources.rate * np.expm1(5 / 8 * left)
+    polarisation = _centred(sources.polarisation, np.pi / 2)  # a quarter turn of it is a quarter turn of the orbit
+    phase = to_middle - sources.phase / 2 + polarisation - sources.polarisation
+    return {
+        "frequency_hz": sources.frequency_hz,
+        "log10_strain": np.log10(sources.strain),
+        "log10_chirp_mass": np.log10(sources.mass_msun),
+        "ra_deg": _centred(np.degrees(sources.phi), 360),
+        "dec_deg": 90 - np.degrees(sources.theta),
+        "cos_inclination": sources.cos_inclination,
+        "polarisation": polarisation,
+        "phase": _centred(phase, np.pi),
+        "log10_distance_mpc": np.log10(strain_at(1.0, sources.frequency_hz, sources.mass_msun) / sources.strain),
+    }
+
+
+def noise_of(posterior: Posterior, points: Array) -> dict[str, Array]:
+    model, values = posterior.likelihood.array.model, posterior.noise_values(points)
+    return {name: values[:, model.parameters.index(name)] for name in model.free}
+
+
+def described(run: SourceRun, columns: dict[str, Array]) -> dict[str, Array]:
+    """Each figure of the table, for each of these columns of samples."""
+    samples = np.column_stack(list(columns.values()))
+    low, median, high = np.quantile(samples, [0.05, 0.5, 0.95], axis=0)
+    chains = run.by_chain(samples)
+    return {"median": median, "q05": low, "q95": high, "ess_bulk": effective_sizes(chains), "r_hat": r_hats(chains)}
+
+
+def faults(sampler: Sampler, run: SourceRun, evidence: Evidence) -> list[str]:
+    """Why the chains have not converged, if they have not."""
+    posterior, reached, found = sampler.posterior, sampler.reached(run), []
+    if not evidence.is_converged:
+        found.append("its Bayes factor rests on few effective draws, so its error may be larger than stated")
+    if reached < 1:
+        found.append(
+            f"its {run.chains} chains have come {reached:.0%} of the way to --ess and R̂ < {MOST_R_HAT:g}. Raise "
+            "--max-samples, and they go on from where they stopped. If that does not cure it, raise --particles"
+        )
+    noise = noise_of(posterior, run.samples.noise)
+    if noise:
+        r_hat = np.nan_to_num(r_hats(run.by_chain(np.column_stack(list(noise.values())))), nan=np.inf)
+        if r_hat.max() > _MOST_R_HAT_OF_OWN_NOISE:
+            found.append(
+                f"its chains disagree on {list(noise)[r_hat.argmax()]}, with R̂ = {r_hat.max():.2f}. Raise --ess"
+            )
+    return found
+
+
+def _smoothed(points: Array, rng: np.random.Generator) -> Density:
+    return replace(Density.of(rng.permutation(points)), uniform_share=1e-6)
+
+
+def _heights(density: Density, places: Array) -> Array:
+    parts = np.array_split(places, len(places) // 5000 + 1)
+    return np.exp(np.concatenate([density.log_density(part)[:, 0] for part in parts]))
+
+
+def sky_of(run: SourceRun, rng: np.random.Generator) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The map, and the attributes of its 90% region.
+
+    All the runs give a smooth density, so it has any peak that one of them found. The level above which 90% of the
+    posterior lies comes from each half of the runs under the other half's density. So smoothing, or runs that
+    disagree, widen the region and do not lower what it holds.
+    """
+    points = run.samples.source[:, [SIN_DEC, RA]]  # equal areas of the sky are equal areas here
+    shift = 0.5 - np.median(_centred(points[:, 1], 1))
+    points[:, 1] = (points[:, 1] + shift) % 1
+    first, second = (half.reshape(-1, 1, 2) for half in np.split(run.by_chain(points), 2))
+    held_out = [_heights(_smoothed(first, rng), second), _heights(_smoothed(second, rng), first)]
+    level = np.quantile(held_out, 0.1)
+    density = _smoothed(points[:, None], rng)
+    heights = _heights(density, density.draw(20_000, rng))
+    area_deg2 = min(np.mean((heights >= level) / heights), 1) * SKY_DEG2
+    nside = 16 if area_deg2 > 3000 else 32 if area_deg2 > 300 else 64 if area_deg2 > 30 else 128
+    ra, dec = pixel_angles(nside)
+    heights = _heights(density, np.column_stack([(1 + np.sin(dec)) / 2, (ra / (2 * np.pi) + shift) % 1])[:, None])
+    attrs = {"sky_area_90_deg2": area_deg2, "sky_level_90": level / heights.sum(), "nside": nside, "ordering": "RING"}
+    return {"sky_posterior": ("pixel", heights / heights.sum())}, attrs

@@ -1,0 +1,1 @@
+"""Gravitational-wave signals: waveforms, antenna patterns and the conventions of their angles."""

@@ -1,0 +1,163 @@
+"""The verdict says what the results hold, and the report opens with it."""
+
+import html
+import re
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import ptafp
+from ptafp.report.findings import NoiseCheck
+from ptafp.report.page import write_report
+from ptafp.report.simulation_verdict import simulation_verdict
+from ptafp.report.verdict import dataset_verdict
+from ptafp.searches.fp.false_alarm import p_local
+from tests import builders
+
+PULSARS = builders.array()
+NOISE = builders.noise(PULSARS)
+FREQUENCY_HZ = np.array([5e-9, 2e-8, 6e-8])
+
+
+def search(pulsars=PULSARS, noise=NOISE):
+    return ptafp.prepare(pulsars, noise, builders.MODEL, frequencies=30)
+
+
+@pytest.fixture(scope="module")
+def quiet():
+    return ptafp.scan(search())
+
+
+def with_excess(scan, excess):
+    """The scan with this added to 2Fp, by frequency, all from its first pulsar."""
+    two_fp = scan.degrees_of_freedom + excess
+    local = p_local(two_fp.values, scan.degrees_of_freedom.values)
+    shares = scan.pulsar_degrees_of_freedom.astype(float)
+    shares[0] += excess
+    overall = np.minimum(30 * local, 1)
+    return scan.assign(
+        two_fp_mean=two_fp, share_mean=shares, p_local=("frequency_hz", local), p_global=("frequency_hz", overall)
+    )
+
+
+def peak(height, floor=0.0):
+    return np.where(np.arange(30) == 11, height, floor)
+
+
+def bayes(band, p=None, scrambles=199, best_hz=2e-8):
+    columns = {
+        "log_bayes_factor": [-1.0, band + 2, 0],
+        "strain_limit": [1e-15, 7e-15, 5e-15],
+        "distance_limit_mpc": [90.0, 40.0, 70.0],
+        "converged": [True, True, False],
+        "limit_depends_on_prior": [True, False, False],
+    }
+    attrs = {
+        "kind": "bayes",
+        "log_bayes_factor_band": band,
+        "log_bayes_factor_band_error": 0.05,
+        "band_converged": 1,
+        "best_frequency_hz": best_hz,
+        "strongest_pulsar": "J1909-3744",
+        "log_bayes_factor_without_strongest": 1.5,
+        "scrambles": scrambles if p else 0,
+        "chirp_mass_msun": 1e9,
+    }
+    attrs |= {"p_sky_scramble_band": p[0], "p_phase_shift_band": p[1]} if p else {}
+    variables = {name: ("frequency_hz", column) for name, column in columns.items()}
+    return xr.Dataset(variables, {"frequency_hz": FREQUENCY_HZ}, attrs)
+
+
+@pytest.mark.parametrize(
+    ("excess", "factor", "headline", "tone"),
+    [
+        (peak(14), None, r"No significant source\.$", "quiet"),
+        (peak(60), None, r"Fp has a significant peak at [\d.]+ nHz\.$", "found"),
+        (peak(60, 5), None, "significant peak.*But the noise model does not fit", "doubtful"),
+        (peak(6, 5), None, "No significant source. The noise model does not fit", "doubtful"),
+        (peak(60), bayes(0.2, (0.4, 0.5)), "No significant source.*does not support", "doubtful"),
+        (peak(14), bayes(8, (0.005, 0.01)), r"A significant candidate at 20 nHz.*pulsars\.$", "found"),
+        (peak(14), bayes(8, (0.005, 0.2)), "No significant source.*not shown to be coherent", "doubtful"),
+        (peak(14), bayes(8), "It takes more scrambles", "doubtful"),
+        (peak(14), bayes(8, (0.05, 0.05), 19), "It takes more scrambles", "doubtful"),
+        (peak(14), bayes(2.9, (0.005, 0.005)), r"No significant source\.$", "quiet"),
+    ],
+)
+def test_the_headline(quiet, excess, factor, headline, tone):
+    verdict = dataset_verdict({"scan": with_excess(quiet, excess)} | ({"bayes": factor} if factor else {}))
+    assert re.search(headline, verdict.headline) and verdict.tone == tone
+    if verdict.headline.startswith("No significant"):
+        assert "candidate" not in str(verdict).lower()
+
+
+def test_an_injected_sinusoid_is_found_at_its_frequency(quiet):
+    frequency_hz = float(quiet.frequency_hz[19])
+    loud = [replace(p, residuals_s=p.residuals_s + 1e-6 * np.sin(2 * np.pi * frequency_hz * p.toas_s)) for p in PULSARS]
+    verdict = dataset_verdict({"scan": ptafp.scan(search(loud))})
+    assert verdict.headline.startswith(f"Fp has a significant peak at {frequency_hz * 1e9:.3g} nHz")
+    assert "not marginalised" in verdict.findings["Noise model"]
+
+
+def test_the_findings_hold_the_numbers(quiet):
+    check = NoiseCheck("J0613-0200 fails.", passes=False)
+    verdict = dataset_verdict(
+        {"scan": with_excess(quiet, peak(60)), "bayes": bayes(8, (0.005, 0.005), 199, 5e-9)}, check
+    )
+    findings = verdict.findings
+    assert "2Fp is 66.0" in findings["Best candidate"] and f"{PULSARS[0].name} gives" in findings["Best candidate"]
+    assert "ln B = 8.00 ± 0.05" in findings["Bayes factor"] and "1.5 without J1909-3744" in findings["Bayes factor"]
+    assert (
+        findings["Best limit"].startswith("h₀ < 7.0e-15 at 20 nHz") and "1e9 M☉ within 40 Mpc" in findings["Best limit"]
+    )
+    assert "J0613-0200 fails." in findings["Noise model"] and "does not fit" in verdict.headline
+    assert "Hellings-Downs" in findings["Caution"]
+
+
+def summary(two_fp, **attrs):
+    by_realisation = ("realisation", "frequency_hz")
+    variables = {
+        "two_fp": (("estimator", *by_realisation), two_fp[None]),
+        "p_local": (by_realisation, p_local(two_fp, np.full(40, 20))),
+        "degrees_of_freedom": ("frequency_hz", np.full(40, 20)),
+    }
+    coords = {"estimator": ["NMFP"], "frequency_hz": 2e-9 * np.arange(1, 41)}
+    return xr.Dataset(variables, coords, {"kind": "summary", **attrs})
+
+
+def test_a_simulation_study_is_judged_on_calibration_and_sources_found():
+    null = np.random.default_rng(0).chisquare(20, (10, 40))
+    raised, source = null + 30 * (np.arange(40) < 2), null.copy()
+    source[:3, 7], source[3:, 7] = 100, 20
+    results = {"null": summary(null), "raised": summary(raised), "loud": summary(source, source_bin=7, snr=9.0)}
+    verdict = simulation_verdict(results | {"unseen": summary(source, source_bin=7, snr=9.0, chain_from="null")})
+    assert "as expected in 1 of 2 analyses. Fp finds 3 of 10 injected sources." in verdict.headline
+    assert "too high at 2 frequencies from 2 nHz to 4 nHz" in verdict.findings["raised"]
+    assert "S/N 9 near 16 nHz is found in 3 of 10" in verdict.findings["loud"]
+
+
+def test_the_report_opens_with_the_verdict_and_warnings_and_goes_on_as_a_paper(quiet, tmp_path):
+    for result in (ptafp.upper_limits(search(), injections=100), ptafp.candidates(search()), quiet):
+        ptafp.save_result(result, tmp_path)
+    kinds = ["limits", "toy", "candidates", "scan"]
+    for kind in kinds:
+        (tmp_path / f"{kind}.png").write_bytes(b"")
+    (tmp_path / "claims.csv").write_text("analysis,claim,paper\n")
+    write_report(
+        study="mine",
+        figures=[tmp_path / f"{kind}.png" for kind in kinds],
+        kinds=kinds,
+        captions=[f"About {number}" for number in range(4)],
+        results=[tmp_path / f"{kind}.nc" for kind in kinds if kind != "toy"],
+        claims=tmp_path / "claims.csv",
+        settings={"seed": 1},
+        report=tmp_path / "report.html",
+        warnings=["<b>far above"],
+    )
+    page = (tmp_path / "report.html").read_text()
+    text = html.unescape(re.sub("<[^>]*>", "", re.sub("(?s)<(nav|head)>.*?</\\1>", "", page)))
+    order = ["No significant source", "h₀ <", "<b>far above", "1. The data", "2. The noise model", "3. The search"]
+    order += ["Figure 1. About 3", "Figure 2. About 2", "5. Upper limits", "Figure 3. About 0", "Figure 4. About 1"]
+    assert sorted(order, key=text.index) == order
+    assert "paper" not in text and "candidate" not in text.replace("candidates.pdf", "")

@@ -1,0 +1,176 @@
+"""The likelihood of an evolving source, against dense matrices and against enterprise."""
+
+import json
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import linalg, special
+
+import ptafp
+from ptafp.likelihood.band import band_frequencies
+from ptafp.searches.source import background, kernels
+from ptafp.searches.source.distances import Distances
+from ptafp.searches.source.likelihood import Likelihood
+from ptafp.searches.source.prior import SourcePrior
+from ptafp.searches.source.signal import Signals
+from ptafp.searches.source.summary import parameters_of
+from ptafp.searches.source.walkers import Posterior
+from ptafp.signals.binary import Binary
+from tests import builders, dense
+from tests.searches.source import small
+
+
+class Case:
+    """Sources from a prior, each with physical pulsar phases, under one noise."""
+
+    def __init__(self, pulsars, noise, model, frequency_range, mass_prior, strains, epoch=0.0, count=6):
+        self.pulsars, (self.origin, span) = pulsars, dense.interval(pulsars)
+        self.prior = SourcePrior(frequency_range, mass_prior, span, epoch * span, strains)
+        search = ptafp.prepare(pulsars, noise, model, frequencies=band_frequencies(self.prior.top_hz, span))
+        distances = Distances(small.median_kpc(pulsars), np.zeros(len(pulsars)), ())
+        self.posterior = Posterior(
+            Likelihood(search.array, self.prior), distances, np.tile(search.draws.point, (2, 1)).T
+        )
+        points = self.prior.lattice(4096)
+        points = points[self.prior.allows(points)]
+        fastest = np.argsort(self.prior.sources(points).rate)[-2:]
+        self.points = np.vstack([points[: count - 2], points[fastest]])
+        noise_points = self.posterior.noise_points(np.tile(search.draws.point, (count, 1)))
+        self.walkers = self.posterior.walkers(self.points, np.zeros((count, len(pulsars))), noise_points)
+        columns = parameters_of(self.prior, self.points)
+        self.sources = [{name: column[i] for name, column in columns.items()} for i in range(count)]
+
+    def time_s(self, pulsar):
+        return pulsar.toas_s - self.origin - self.prior.epoch_s
+
+    def physical_phases(self):
+        """φ for which the pulsar term is the Earth term's own past."""
+        sources, likelihood = self.prior.sources(self.points), self.posterior.likelihood
+        lags = likelihood.lags_s(sources, self.posterior.distances.median_kpc)
+        rate, middle = sources.rate[:, None], self.prior.span_s / 2 - self.prior.epoch_s
+        ago = np.expm1(5 / 8 * np.log1p(rate * (lags - middle))) - np.expm1(5 / 8 * np.log1p(-rate * middle))
+        return 3.2 * np.pi * sources.frequency_hz[:, None] / rate * ago - np.angle(-likelihood.amplitudes(sources))
+
+    def log_ratios(self):
+        phase = self.physical_phases()
+        waves = np.stack([phase**0, np.cos(phase), np.sin(phase), np.cos(2 * phase), np.sin(2 * phase)], axis=-1)
+        return (self.walkers.harmonics * waves).sum(axis=-1)
+
+    def residuals(self, source):
+        pairs = zip(self.pulsars, small.median_kpc(self.pulsars), strict=True)
+        return [small.waveform(source, self.time_s(p), p.position, kpc) for p, kpc in pairs]
+
+
+@pytest.fixture(autouse=True)
+def exact_kiloparsec(monkeypatch):
+    """A physical pulsar phase is thousands of radians, so it needs every digit of the unit."""
+    monkeypatch.setattr(small, "KPC_S", 3.085677581491367e19 / 299792458)
+
+
+@pytest.mark.parametrize("epoch", [0.0, 1.0])
+@pytest.mark.parametrize("frequency_range", [(1e-9, 2e-8), (3e-8, 1.5e-7)])
+def test_the_likelihood_ratio_is_the_dense_one_up_to_the_fastest_chirp(frequency_range, epoch):
+    pulsars = builders.array(epochs=60, channels=2)
+    values = builders.noise(pulsars)
+    case = Case(pulsars, values, builders.MODEL, frequency_range, (8, 11), (-13.5, -12.5), epoch)
+    inverses = dense.precisions(pulsars, values, builders.MODEL)
+    assert case.prior.sources(case.points).rate.max() * case.prior.span_s > 0.7
+    for source, ours in zip(case.sources, case.log_ratios(), strict=True):
+        triples = zip(pulsars, case.residuals(source), inverses, strict=True)
+        expected = [s @ inverse @ (p.residuals_s - s / 2) for p, s, inverse in triples]
+        np.testing.assert_allclose(ours, expected, rtol=2e-6, atol=2e-5)
+
+
+def test_the_reported_parameters_are_those_that_a_simulation_injects():
+    pulsars = builders.array()
+    case = Case(pulsars, builders.noise(pulsars), builders.MODEL, (4e-9, 2e-8), (8, 10), (-14, -13))
+    signals = Signals(case.posterior, case.walkers, case.physical_phases())
+    for row, source in enumerate(case.sources):
+        angles = np.radians(90 - source["dec_deg"]), np.radians(source["ra_deg"]), np.arccos(source["cos_inclination"])
+        distance_mpc = 10 ** source["log10_distance_mpc"]
+        mass = 10 ** source["log10_chirp_mass"]
+        binary = Binary(source["frequency_hz"], mass, *angles, source["polarisation"], source["phase"], distance_mpc)
+        time_s = case.time_s(pulsars[1])
+        expected = binary.residuals_s(time_s, pulsars[1].position, small.median_kpc(pulsars)[1], distance_mpc)
+        np.testing.assert_allclose(signals.one_at(row, time_s)[1], expected, atol=1e-7 * np.abs(expected).max())
+
+
+def test_the_likelihood_is_enterprises_with_cw_delay_on_real_toas(shared, peers, monkeypatch):
+    from enterprise.signals import parameter
+    from enterprise_extensions import deterministic
+
+    from tests import peer_models
+
+    names = ("B1855+09", "J1741+1351", "J1911+1347")
+    release = shared / "data/ng15"
+    pulsars = ptafp.read_pulsars(release / "hdf5", ptafp.ReadOptions(pulsars=names))
+    white = json.loads((release / "noise/15yr_wn_dict.json").read_text())
+    values = {key: value for key, value in white.items() if key.startswith(names) and "red_noise" not in key}
+    values |= {key: value for key, value in builders.noise(pulsars).items() if "red_noise" in key or "gw" in key}
+    model = ptafp.ModelOptions(red_components=30, common_components=14)
+    case = Case(pulsars, values, model, (3e-9, 6e-8), (8.5, 10), (-13.8, -13.2))
+
+    keys = ("cos_gwtheta", "gwphi", "cos_inc", "log10_mc", "log10_fgw", "log10_h", "phase0", "psi")
+    free = {key: parameter.Uniform(-100, 100)(key) for key in keys}
+    wave = deterministic.cw_delay(**free, psrTerm=True, p_dist=parameter.Uniform(0, 10), evolve=True, tref=case.origin)
+    plain = peer_models.as_enterprise
+    monkeypatch.setattr(peer_models, "as_enterprise", lambda p: SimpleNamespace(**vars(plain(p)), pdist=(0, 1)))
+    _, pta = peer_models.pta(pulsars, values, model, deterministic.CWSignal(wave, psrTerm=True))
+    values |= {f"{p.name}_cw_p_dist": kpc for p, kpc in zip(pulsars, small.median_kpc(pulsars), strict=True)}
+
+    def theirs(source, log10_strain):
+        # Its wave has the opposite sign, and its phase counts the other way.
+        own = [np.sin(np.radians(source["dec_deg"])), np.radians(source["ra_deg"]), source["cos_inclination"]]
+        own += [source["log10_chirp_mass"], np.log10(source["frequency_hz"]), log10_strain]
+        return pta.get_lnlikelihood(
+            values | dict(zip(keys, [*own, np.pi - 2 * source["phase"], source["polarisation"]], strict=True))
+        )
+
+    expected = [theirs(source, source["log10_strain"]) - theirs(source, -30) for source in case.sources]
+    assert np.abs(expected).max() > 20
+    np.testing.assert_allclose(case.log_ratios().sum(axis=1), expected, rtol=0, atol=1e-4)
+
+
+def test_the_weights_for_a_background_are_the_dense_ones():
+    pulsars = builders.array(4)
+    values = builders.noise(pulsars)
+    case = Case(pulsars, values, builders.MODEL, (4e-9, 2e-8), (8, 10), (-13.8, -13.3))
+    left = Signals(case.posterior, case.walkers, case.physical_phases()).left_inside()
+    ours = background.log_weights(
+        case.posterior.likelihood.array, case.posterior.noise_values(case.walkers.noise), left
+    )
+
+    apart = linalg.block_diag(*(dense.covariance(p, pulsars, values, builders.MODEL) for p in pulsars))
+    together = apart + dense.cross_covariance(pulsars, values, builders.MODEL.common_components)
+    g = dense.complement(linalg.block_diag(*(p.design_matrix.toarray() for p in pulsars)))
+    for source, weight in zip(case.sources, ours, strict=True):
+        rest = g.T @ np.concatenate([p.residuals_s - s for p, s in zip(pulsars, case.residuals(source), strict=True)])
+        first, second = (
+            rest @ np.linalg.solve(g.T @ matrix @ g, rest) + np.linalg.slogdet(g.T @ matrix @ g)[1]
+            for matrix in (apart, together)
+        )
+        assert weight == pytest.approx((first - second) / 2, abs=1e-5)
+    assert np.ptp(ours) > 0.1
+
+
+@given(st.integers(0, 10**6))
+def test_the_mean_over_the_pulsar_phase_is_that_of_a_fine_grid(seed):
+    rng = np.random.default_rng(seed)
+    harmonics = rng.standard_normal((40, 5)) * 10 ** rng.uniform(-3, 5, (40, 1))
+    harmonics[:, 3:] *= 10 ** rng.uniform(-2, 1, (40, 1))
+    phase, beta = np.linspace(0, 2 * np.pi, 30_000, endpoint=False), rng.uniform(0, 1)
+    waves = np.array([phase**0, np.cos(phase), np.sin(phase), np.cos(2 * phase), np.sin(2 * phase)])
+    expected = special.logsumexp(beta * harmonics @ waves, axis=1) - np.log(len(phase))
+    np.testing.assert_allclose(kernels.log_phase_means(harmonics, beta), expected, rtol=0, atol=1e-5)
+
+
+def test_a_drawn_pulsar_phase_follows_its_likelihood():
+    harmonics = np.tile([0, 1.0, -2.0, 0.5, 1.0], (3000, 1, 1))
+    walkers = type("Stub", (), {"harmonics": harmonics, "scores": np.zeros((3000, 1))})
+    drawn = Signals.drawn(None, walkers, np.random.default_rng(0)).pulsar_phase[:, 0]
+    phase = np.linspace(0, 2 * np.pi, 1000, endpoint=False)
+    chance = special.softmax(np.cos(phase) - 2 * np.sin(phase) + 0.5 * np.cos(2 * phase) + np.sin(2 * phase))
+    assert abs(np.exp(1j * drawn).mean() - chance @ np.exp(1j * phase)) < 0.04

@@ -1,0 +1,195 @@
+"""What a user gets from `source` and `targeted`: files, resumed runs, and a source to subtract."""
+
+import json
+import shutil
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import ptafp
+from ptafp.report.figures.registry import figure_kinds
+from ptafp.searches.source import chains
+from tests import builders, dense
+from tests.searches.source import small
+
+TRUTH = {
+    "frequency_hz": 1.2e-8,
+    "log10_strain": -12.9,
+    "log10_chirp_mass": 9.3,
+    "ra_deg": 359.0,
+    "dec_deg": 10.0,
+    "cos_inclination": 0.3,
+    "polarisation": 0.3,
+    "phase": 1.0,
+}
+QUICK = {"priors": small.PRIORS, "runs": 2, "particles": 32, "max_samples": 640}
+FLAGS = ["--red-components", 5, "--common-components", 3, "--common-gamma", "13/3", "--unit-efac"]
+FLAGS += ["--runs", 2, "--particles", 32, "--max-samples", 640]
+FLAGS += [word for name, (low, high) in small.PRIORS.items() for word in ("--prior", f"{name}={low},{high}")]
+TARGETS = """name,note,ra_deg,dec_deg,distance_mpc,frequency_hz
+=far,"a, b",200,-40,9e5,2e-9
+<b>$here$,,359,10,{distance_mpc},1.2e-8
+NGC 2,,120,5,100,3e-8
+"""
+
+
+@pytest.fixture(scope="module")
+def case(tmp_path_factory):
+    folder, quiet, rng = tmp_path_factory.mktemp("source"), small.quiet(6), np.random.default_rng(3)
+    pulsars = small.observed(quiet, small.random_noise(rng, quiet), TRUTH, rng)
+    file = small.write_distances(folder / "kpc.csv", quiet)
+    options = ptafp.SourceOptions(frequency_range=(8e-9, 1.6e-8), distance_file=file, background_draws=60, **QUICK)
+    return folder, pulsars, options, ptafp.measure_source(pulsars, (), small.MODEL, options, out=folder / "out", seed=2)
+
+
+def write_data(folder, pulsars):
+    (folder / "data").mkdir()
+    for pulsar in pulsars:
+        builders.write_hdf5(folder / "data" / f"{pulsar.name}.hdf5", pulsar)
+
+
+def test_the_table_holds_the_source_even_across_zero_hours(case):
+    folder, _, _, result = case
+    table = pd.read_csv(folder / "out/source.csv").set_index("parameter")
+    for name, tolerance in (("frequency_hz", 7e-10), ("log10_strain", 0.3), ("dec_deg", 20)):
+        assert abs(table["median"][name] - TRUTH[name]) < tolerance
+        assert table.q05[name] < table["median"][name] < table.q95[name]
+    assert abs((table["median"]["ra_deg"] - 359 + 180) % 360 - 180) < 15
+    assert 0 < table.q95["ra_deg"] - table.q05["ra_deg"] < 40
+    assert result.attrs["log_bayes_factor"] > 20
+    assert result.attrs["log_bayes_factor_background"] == pytest.approx(result.attrs["log_bayes_factor"], abs=3)
+    inside = result.sky_posterior >= result.attrs["sky_level_90"]
+    assert inside.mean().item() * 41253 == pytest.approx(result.attrs["sky_area_90_deg2"], rel=0.15)
+    xr.testing.assert_allclose(ptafp.open_result(folder / "out/source.nc"), result)
+
+
+def test_la_forge_opens_the_chain(case, peers):
+    from la_forge.core import Core
+
+    folder, _, _, result = case
+    core = Core(chaindir=str(folder / "out/source_chain"), burn=0)
+    np.testing.assert_allclose(
+        10 ** core.get_param("log10_frequency_hz"), result.samples.sel(parameter="frequency_hz"), rtol=1e-7
+    )
+    assert {"B1855+09_log10_distance_kpc", "B1855+09_red_noise_gamma", "gw_log10_A", "lnlike"} <= set(core.params)
+    record = json.loads((folder / "out/source_chain/diagnostics.json").read_text())
+    assert record["chains"] == 8
+    assert record["parameters"]["log10_strain"]["r_hat"] == pytest.approx(
+        result.r_hat.sel(parameter="log10_strain").item(), abs=1e-4
+    )
+
+
+def test_a_killed_run_resumes_and_ends_as_a_fresh_one(case, tmp_path, monkeypatch):
+    _, pulsars, options, fresh = case
+    sweep, calls = chains.sweep, []
+
+    def counted(*arguments):
+        calls.append(1)
+        if len(calls) == 60:
+            raise KeyboardInterrupt
+        return sweep(*arguments)
+
+    monkeypatch.setattr(chains, "sweep", counted)
+    with pytest.raises(KeyboardInterrupt):
+        ptafp.measure_source(pulsars, (), small.MODEL, options, out=tmp_path, seed=2)
+    assert not (tmp_path / "source.nc").exists()
+    monkeypatch.setattr(chains, "anneal", None)
+    xr.testing.assert_identical(ptafp.measure_source(pulsars, (), small.MODEL, options, out=tmp_path, seed=2), fresh)
+    assert len(calls) == 60 + 40  # the last two blocks alone
+
+
+def test_short_chains_are_flagged(case):
+    result = case[-1]
+    assert not result.attrs["converged"]
+    assert "NOT CONVERGED" in result.attrs["warnings"]
+
+
+def test_the_drawn_waveform_fits_the_drawn_residuals(case):
+    _, _, _, result = case
+    best = result.isel(pulsar=int(result.support.values.argmax()))
+    assert (best.smooth_residual_s - best.smooth_source_median_s).std() < 0.35 * best.smooth_residual_s.std()
+    assert 2e-8 < best.smooth_residual_error_s.median() < 3e-7
+
+
+def test_a_subtracted_source_is_gone_from_a_scan(case, command, tmp_path):
+    folder, pulsars, _, result = case
+    write_data(tmp_path, pulsars)
+    scan = ["scan", "data", "--red-components", 0, "--unit-efac", "--frequency-file", "hz.txt"]
+    (tmp_path / "hz.txt").write_text("1.2e-8\n")
+    assert command(*scan, "--out", "before")[0] == 0
+    assert command(*scan, "--out", "after", "--subtract", folder / "out/source.nc")[0] == 0
+    before, after = (pd.read_csv(tmp_path / name / "summary.csv").two_fp_ml[0] for name in ("before", "after"))
+    assert before > 1000 and after < 30
+
+    with pytest.raises(ptafp.InputError, match="fitted without J0000"):
+        ptafp.subtract_source([replace(pulsars[0], name="J0000+0000")], result)
+    with pytest.raises(ptafp.InputError, match="has TOAs outside"):
+        ptafp.subtract_source([replace(pulsars[0], toas_s=pulsars[0].toas_s + dense.YEAR)], result)
+    with pytest.raises(ptafp.InputError, match="holds no fitted source"):
+        ptafp.subtract_source(pulsars, tmp_path / "before/scan.nc")
+
+
+def test_the_command_gives_what_the_function_does(case, command, tmp_path):
+    folder, pulsars, options, result = case
+    write_data(tmp_path, pulsars)
+    shutil.copytree(folder / "out", tmp_path / "out")
+    more = ["--distance-file", options.distance_file, "--background-draws", 60, "--seed", 2]
+    status, printed = command("source", "data", "--out", "out", "--frequency-range", "8e-9,1.6e-8", *FLAGS, *more)
+    assert status == 0
+    assert len(list((tmp_path / "out").glob("source_*.png"))) == 3
+    assert f"ln B = {result.attrs['log_bayes_factor']:.2f}" in printed
+
+
+def test_targets_keep_their_order_and_do_not_depend_on_each_other(case, command, tmp_path):
+    _, pulsars, options, _ = case
+    write_data(tmp_path, pulsars)
+    lines = TARGETS.format(distance_mpc=small.strain(1, 1.2e-8, 10**9.3) / 10**-12.9).splitlines()
+    (tmp_path / "all.csv").write_text("\n".join(lines))
+    (tmp_path / "one.csv").write_text("\n".join([lines[0], lines[3]]))
+    for name in ("all", "one"):
+        words = ["--targets", f"{name}.csv", "--out", name, "--distance-file", options.distance_file]
+        assert command("targeted", "data", *words, *FLAGS)[0] == 0
+    table, one = (pd.read_csv(tmp_path / name / "targeted.csv") for name in ("all", "one"))
+    assert list(table.name) == ["'=far", "<b>$here$", "NGC 2"]
+    assert list(table.limit_depends_on_prior) == [True, False, False]
+    assert abs(table.log_bayes_factor[0]) < 0.4 and table.log_bayes_factor[1] > 20 and table.log_bayes_factor[2] < 0
+    assert np.log10(table.chirp_mass_limit_msun[1]) == pytest.approx(9.33, abs=0.08)
+    assert table.strain_limit[2] == pytest.approx(
+        small.strain(100, 3e-8, table.chirp_mass_limit_msun[2]), rel=1e-6, abs=0
+    )
+    pd.testing.assert_series_equal(table.iloc[2], one.iloc[0], check_names=False)
+    figure = figure_kinds()["targeted_limits"].draw(ptafp.open_result(tmp_path / "all/targeted.nc"))
+    assert "<b>$here$" in [label.get_text() for label in figure.axes[0].get_yticklabels()]
+
+
+def test_noise_that_is_all_fixed_needs_no_chain(case):
+    _, pulsars, options, whole = case
+    model = ptafp.ModelOptions(red_components=0, unit_efac=True)
+    result = ptafp.measure_source(
+        [pulsars[whole.support.values.argmax()]], (), model, replace(options, priors={}, max_samples=160)
+    )
+    assert result.attrs["log_bayes_factor"] > 20
+    assert "log_bayes_factor_background" not in result.attrs
+
+
+def test_a_chain_serves_only_under_the_same_priors(case, tmp_path):
+    _, pulsars, options, _ = case
+    (tmp_path / "targets.csv").write_text("name,ra_deg,dec_deg,distance_mpc,frequency_hz\nA,1,2,100,3e-8\n")
+    options = ptafp.TargetedOptions(targets=tmp_path / "targets.csv", **QUICK | {"max_samples": 160})
+    for name, priors in (("same", small.PRIORS), ("other", small.PRIORS | {"gw_log10_A": (-15, -14)})):
+        ptafp.sample(pulsars, tmp_path / name, (), small.MODEL, ptafp.SamplerOptions(priors=priors))
+        result = ptafp.search_targets(pulsars, (), small.MODEL, options, chain=tmp_path / name)
+        assert ("because it has other priors" in result.attrs["warnings"]) == (name == "other")
+        assert ("chain" in result.attrs) == (name == "same")
+
+
+def test_a_users_chain_in_the_folder_is_left_alone(case, tmp_path):
+    _, pulsars, options, _ = case
+    (tmp_path / "source_chain").mkdir()
+    (tmp_path / "source_chain/chain_1.txt").write_text("mine")
+    with pytest.raises(ptafp.InputError, match="which ptafp did not write"):
+        ptafp.measure_source(pulsars, (), small.MODEL, options, out=tmp_path)
+    assert (tmp_path / "source_chain/chain_1.txt").read_text() == "mine"
