@@ -4,7 +4,7 @@ from functools import cache
 from importlib import metadata
 
 _NUMERICS = ("numpy", "scipy", "jax", "jaxlib", "llvmlite", "numba", "ptmcmcsampler", "arviz-stats")
-VERSION = "0.1.0"
+VERSION = "0.2.0"
 
 
 @cache
