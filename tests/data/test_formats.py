@@ -45,6 +45,7 @@ def test_wideband_toas_without_dm_residuals_are_refused(tmp_path):
             ptafp.read_pulsars(tmp_path / name, ptafp.ReadOptions(allow_pickle=True))
 
 
+@pytest.mark.slow
 def test_a_real_enterprise_pulsar_and_its_pickle(peers, shared, tmp_path):
     from enterprise.pulsar import FeatherPulsar
 

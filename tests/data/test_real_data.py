@@ -22,6 +22,9 @@ SIX = ("B1855+09", "J1640+2224", "J1741+1351", "J1903+0327", "J1911+1347", "J204
 TWELVE = ptafp.ModelOptions(common_components=5, common_gamma=13 / 3)
 
 
+pytestmark = pytest.mark.slow
+
+
 def offline(shared, **more):
     return ptafp.ReadOptions(ephemeris="DE440", clock_dir=str(shared / "data/clock"), **more)
 

@@ -3,6 +3,7 @@
 import json
 
 import numpy as np
+import pytest
 
 import ptafp
 from ptafp.data.download import git_blob_sha1, read_manifest
@@ -63,6 +64,7 @@ def enterprise_model(theirs):
     return signal_base.PTA([signal(theirs)])
 
 
+@pytest.mark.slow
 def test_a_released_model_has_enterprises_likelihood(shared, peers):
     from tests import peer_models
 

@@ -13,10 +13,11 @@ from ptafp.common.formats import upgraded
 from ptafp.common.text import content_lines, read_text
 from ptafp.common.units import Array
 from ptafp.data.chain_table import LIKELIHOOD_NAMES, read_chain_table
-from ptafp.data.inputs import CHAIN_NAME_FILES, DIAGNOSTICS
 
 PTMCMC_COLUMNS = ("lnpost", "lnlike", "chain_accept", "pt_chain_accept")
 CHAIN = "chain_1.txt"
+CHAIN_NAME_FILES = ("pars.txt", "params.txt")
+DIAGNOSTICS = "diagnostics.json"
 _FOLDER_FILES = (CHAIN, "chain_1.0.txt", "chain_1.npz", "chain_1.0.npz")
 
 
@@ -76,7 +77,7 @@ def read_chain(path: PathLike, burn_in: float | None = None, model: int | None =
 
     Args:
         path: A PTMCMC folder, or a chain file.
-        burn_in: A fraction, or a number of rows. It defaults to the chain's own, or else to a quarter.
+        burn_in: A fraction, or a number of rows. It defaults to the one that the chain records, or else to a quarter.
         model: For a HyperModel chain, the model whose rows to keep: `nmodel`, rounded.
 
     Example:
@@ -123,7 +124,7 @@ def chain_file(path: PathLike) -> Path:
     return found[0]
 
 
-def _with_names_beside(file: Path, samples: Array) -> Chain:
+def _named_by_pars_file(file: Path, samples: Array) -> Chain:
     """A chain whose columns are those of pars.txt, with or without PTMCMC's four."""
     listed = next((p for p in map(file.with_name, CHAIN_NAME_FILES) if p.is_file()), None)
     if listed is None:
@@ -150,7 +151,7 @@ def _read_ptmcmc(file: Path) -> Chain:
         raise InputError(f"{file}: has no rows, so it is shorter than any burn-in. Run the sampler again.")
     if len(lines[-1][1].split()) != len(lines[0][1].split()):
         raise InputError(f"{file}, line {lines[-1][0]}: is truncated. Delete that line, or copy it again.")
-    return _with_names_beside(file, np.loadtxt([line for _, line in lines], ndmin=2))
+    return _named_by_pars_file(file, np.loadtxt([line for _, line in lines], ndmin=2))
 
 
 def _read_npz(file: Path) -> Chain:
@@ -164,7 +165,7 @@ def _read_npz(file: Path) -> Chain:
         raise InputError(f"{file}: holds several tables. Keep one, or store one named array per parameter.")
     if len(labels) == 1:
         return Chain(tuple(labels[0].astype(str).tolist()), tables[0].astype(float), str(file))
-    return _with_names_beside(file, tables[0].astype(float))
+    return _named_by_pars_file(file, tables[0].astype(float))
 
 
 def _read_feather(file: Path) -> Chain:

@@ -84,7 +84,7 @@ def to_tdb(par_mjd: Array, rate: float) -> Array:
 def possible_conventions(par: ParFile) -> list[Conventions]:
     """The ways to read a par file, the likeliest first. The TOAs can overrule that choice.
 
-    A file without a writer's marks is tempo2's, unless it is in TDB, which is PINT's only time scale.
+    A file that does not show which program wrote it is tempo2's, unless it is in TDB, which is PINT's only time scale.
     """
     unmarked = (
         ["PINT", "tempo2"] if par.value("UNITS") == "TDB" and ("TEMPO1",) not in par.timing else ["tempo2", "PINT"]

@@ -79,15 +79,15 @@ def _is_our_list(file: Path) -> bool:
     return all(b"\t" in line and b"/" in line.partition(b"\t")[0] for line in lines)
 
 
-def _save(content: bytes, target: Path) -> None:
+def _save(content: bytes, destination: Path) -> None:
     """A file that is there already has another hash, so the user may have edited it. It is kept."""
-    with atomic(target) as temporary:
+    with atomic(destination) as temporary:
         temporary.write_bytes(content)
-        earlier = _hash_of(target)
+        earlier = _hash_of(destination)
         if earlier:
-            kept = target.replace(target.with_name(f"{target.name}.kept-{earlier[:8]}"))
+            kept = destination.replace(destination.with_name(f"{destination.name}.kept-{earlier[:8]}"))
             log.warning(
-                "%s: differed from the release, and is downloaded again. Your version is %s.", target, kept.name
+                "%s: differed from the release, and is downloaded again. Your version is %s.", destination, kept.name
             )
 
 

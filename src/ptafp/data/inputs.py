@@ -8,11 +8,10 @@ from pathlib import Path
 from ptafp.common.errors import InputError
 from ptafp.common.files import PathLike
 from ptafp.common.text import read_text
+from ptafp.data.chains import CHAIN_NAME_FILES, DIAGNOSTICS, chain_file
 from ptafp.data.options import ReadOptions
 from ptafp.data.sources import Source, find_sources
 
-CHAIN_NAME_FILES = ("pars.txt", "params.txt")
-DIAGNOSTICS = "diagnostics.json"
 _INCLUDE = re.compile(r"^[ \t]*INCLUDE[ \t]+(\S.*)$", re.IGNORECASE | re.MULTILINE)
 
 
@@ -33,14 +32,12 @@ def source_inputs(source: Source, options: ReadOptions) -> list[Path]:
 
 def chain_inputs(path: PathLike) -> list[Path]:
     """The files behind `read_chain(path)`."""
-    from ptafp.data.chains import chain_file
-
     file = chain_file(path)
     names = (*CHAIN_NAME_FILES, DIAGNOSTICS) if file.suffix.lower() in (".txt", ".npz") else ()
     return [file, *(file.with_name(name) for name in names if file.with_name(name).is_file())]
 
 
-def include_target(tim: Path, text: str) -> Path:
+def included_file(tim: Path, text: str) -> Path:
     """The file that `INCLUDE text` names. As in tempo2, a path starts at the folder that really holds the tim file."""
     text = text.strip()
     folders = [tim.resolve().parent, tim.parent] if tim.is_symlink() else [tim.parent]
@@ -55,11 +52,11 @@ def included_files(tim: Path) -> list[Path]:
     while waiting:
         parent = waiting.pop()
         try:
-            targets = _INCLUDE.findall(read_text(parent))
+            arguments = _INCLUDE.findall(read_text(parent))
         except InputError:
             continue
-        for text in targets:
-            file = include_target(parent, text)
+        for text in arguments:
+            file = included_file(parent, text)
             if file.is_file() and file.resolve() not in found:
                 found[file.resolve()] = file
                 waiting.append(file)

@@ -101,7 +101,7 @@ class ParFile:
 
     @cached_property
     def writer(self) -> str | None:
-        """The program that wrote the file, by the marks that each leaves: "tempo2", "tempo", "PINT" or None."""
+        """The program that wrote the file, judged by its keywords and header: "tempo2", "tempo", "PINT" or None."""
         keywords = {words[0] for words in self.timing}
         written_for = re.search(r"^# Format: (tempo2?)\b", self.comments, re.IGNORECASE | re.MULTILINE)
         if "EPHVER" in keywords:

@@ -108,7 +108,7 @@ def _is_tempo2_twin(par: Path, pars: list[Path]) -> bool:
 
 
 def _named_alike(par: Path, pool: list[Path]) -> list[list[Path]]:
-    """The files that could be a par file's TOAs, in groups from the closest likeness of name to the loosest."""
+    """The files that could be a par file's TOAs, in groups from the most similar name to the least."""
     inside = re.compile(rf"(?<![a-z0-9]){re.escape(_stem(par))}(?![a-z0-9])")
     return [
         [file for file in pool if file.stem.lower() == par.stem.lower()],
@@ -121,8 +121,8 @@ def _named_alike(par: Path, pool: list[Path]) -> list[list[Path]]:
 def _paired(par: Path, toa_files: list[Path], route: str | None) -> Source:
     """A par file with its tim file or residual table: one of those given, or else one beside it."""
     near = (file for folder in (par.parent, par.parent.parent / "tim") for file in sorted(folder.glob("*")))
-    beside = [file for file in near if _suffix(file) in _TOA_FORMATS]
-    for pool in (toa_files, beside):
+    nearby = [file for file in near if _suffix(file) in _TOA_FORMATS]
+    for pool in (toa_files, nearby):
         # A table needs no clock file and no ephemeris, so it is the default.
         for kind in [route] if route else ["table", "tim"]:
             groups = _named_alike(par, [file for file in pool if _TOA_FORMATS[_suffix(file)] == kind])

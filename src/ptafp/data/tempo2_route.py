@@ -124,5 +124,5 @@ def _run(par: ParFile, par_text: str, tim_path: Path, notes: list[str]) -> dict[
 def _position(angles: Array, is_ecliptic: bool) -> Array:
     longitude, latitude = angles
     x, y, z = direction(np.pi / 2 - latitude, longitude)
-    tilt = OBLIQUITY if is_ecliptic else 0.0
-    return np.array([x, y * np.cos(tilt) - z * np.sin(tilt), y * np.sin(tilt) + z * np.cos(tilt)])
+    obliquity = OBLIQUITY if is_ecliptic else 0.0
+    return np.array([x, y * np.cos(obliquity) - z * np.sin(obliquity), y * np.sin(obliquity) + z * np.cos(obliquity)])

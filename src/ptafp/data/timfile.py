@@ -8,7 +8,7 @@ from ptafp.common.errors import InputError, listing
 from ptafp.common.text import is_number, parse_number, read_text
 from ptafp.common.units import DAY_S
 from ptafp.data import rules, toa_lines
-from ptafp.data.inputs import include_target
+from ptafp.data.inputs import included_file
 from ptafp.data.toas import Toa, Toas
 
 # Each file starts with these values, whatever the file that includes it has set.
@@ -85,7 +85,7 @@ def _read_file(path: Path, parents: tuple[Path, ...], is_free: bool, reading: _R
         elif command == "END":
             break
         elif command == "INCLUDE":
-            included = include_target(path, line.strip()[len(command) :]) if words[1:] else path.parent
+            included = included_file(path, line.strip()[len(command) :]) if words[1:] else path.parent
             if not included.is_file():
                 raise InputError(f"{where}: INCLUDEs {included}, which does not exist. Correct the path.")
             _read_file(included, (*parents, path.resolve()), is_free, reading)

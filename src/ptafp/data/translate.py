@@ -29,14 +29,14 @@ def check_supported(conventions: Conventions, has_ephemeris: bool) -> None:
         refused = rules.treatment("par", keyword) == rules.REFUSED and not (is_off or is_replaced)
         refused |= keyword in ("WAVE_OM", "SIFUNC") and is_fitted(words)
         refused |= keyword == "SIFUNC" and par.number("SIFUNC") != 2
-        if refused and not _is_pints_own(keyword, conventions):
+        if refused and not _has_pint_meaning(keyword, conventions):
             raise InputError(rules.refusal(par.where(words)))
     for line in par.noise:
         if line.startswith("TNSHAPELETEVENT"):
             raise InputError(rules.refusal(f"{par.path}: TNShapeletEvent"))
 
 
-def _is_pints_own(keyword: str, conventions: Conventions) -> bool:
+def _has_pint_meaning(keyword: str, conventions: Conventions) -> bool:
     """Whether this is one of the keywords that PINT has too, with a meaning of its own."""
     return (
         conventions.program == "PINT" and re.fullmatch(r"SWM|CM\d*|SIFUNC|(PB|A1|ECC|OM|T0)_\d+", keyword) is not None
@@ -80,7 +80,7 @@ def pint_lines(conventions: Conventions) -> Lines:
         treatment = rules.treatment("par", keyword)
         if treatment == rules.PINT and not _LISTS.fullmatch(keyword):
             lines[keyword] = (words[1], "1") if is_fitted(words) else (words[1],)
-        elif treatment in (rules.PINT, None) or _is_pints_own(keyword, conventions):
+        elif treatment in (rules.PINT, None) or _has_pint_meaning(keyword, conventions):
             lines[words[0]] = words[1:]
     for line in par.noise:
         if "CM" in lines and line.startswith("TNCHROMIDX "):  # PINT's chromatic measure takes its index from there

@@ -158,8 +158,8 @@ class ArrayValues:
         beginnings = {pulsar or rest.split("_")[0] for pulsar, rest in names}
         named = {name for name in beginnings if name in self.pulsars or is_catalogue_name(name)}
         named = {owner} if owner else named
-        with_own = {pulsar for pulsar, rest in names if rest.lower().endswith("n_earth")}
-        sharing = [name for name in self.pulsars if (len(named) != 1 or name in named) and name not in with_own]
+        with_density = {pulsar for pulsar, rest in names if rest.lower().endswith("n_earth")}
+        sharing = [name for name in self.pulsars if (len(named) != 1 or name in named) and name not in with_density]
         for (key, value), (pulsar, rest) in zip(pairs, names, strict=True):
             bare = None if pulsar else rest.lower()
             if is_ignored(key.strip(), self._options) or bare == "nmodel":  # that is a sampler's, and no noise value

@@ -1,4 +1,4 @@
-"""A pulsar's own processes, from its dictionary entries and the options. The entries override the options."""
+"""A pulsar's intrinsic processes, from its dictionary entries and the options. The entries override the options."""
 
 from dataclasses import dataclass
 
@@ -45,11 +45,11 @@ class ProcessBuilder:
         cadence_days = self.options.cadence_days.get(basis.name) if mention and not count else None
         if not components and not cadence_days:
             return None
-        selection, own_span_s = self._selection(name, basis, None if may_lack_toas else mention)
-        if not own_span_s:
+        selection, toa_span_s = self._selection(name, basis, None if may_lack_toas else mention)
+        if not toa_span_s:
             return None
-        is_own = basis.selected or cadence_days or self.options.span == "pulsar"
-        span_s = self._span_s(name, own_span_s) or (own_span_s if is_own else self.array_span_s)
+        uses_toa_span = basis.selected or cadence_days or self.options.span == "pulsar"
+        span_s = self._span_s(name, toa_span_s) or (toa_span_s if uses_toa_span else self.array_span_s)
         highest_hz = self._highest_hz(name, span_s)
         if cadence_days:
             cycles = (span_s if basis.ends_at_cadence else self.pulsar.span_s) / (cadence_days * DAY_S)
@@ -85,9 +85,9 @@ class ProcessBuilder:
             raise InputError(f"{mention}: {unknown_selection(self.backends)}.")
         return "", 0.0
 
-    def _span_s(self, name: str, own_span_s: float) -> float | None:
+    def _span_s(self, name: str, toa_span_s: float) -> float | None:
         span = self.values.take("process", name, "span_days")
-        if span and not 0.1 < span.value * DAY_S / own_span_s < 100:
+        if span and not 0.1 < span.value * DAY_S / toa_span_s < 100:
             raise InputError(f"{span} is {span.value:g}, far from the pulsar's span. Give it in days.")
         return span.value * DAY_S if span else None
 

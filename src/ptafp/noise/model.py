@@ -89,22 +89,22 @@ def build_model(
     common, given = _common(values.common, options, span_s)
     white, delays, processes = {}, {}, {}
     for pulsar in pulsars:
-        name, own = pulsar.name, values.pulsars[pulsar.name]
-        white[name] = white_noise(pulsar, backends[name], own, options, problems[name])
-        delays[name] = known_delays(name, own, problems[name])
-        intrinsic = ProcessBuilder(pulsar, backends[name], own, options, span_s).processes(problems[name])
+        name, pulsar_values = pulsar.name, values.pulsars[pulsar.name]
+        white[name] = white_noise(pulsar, backends[name], pulsar_values, options, problems[name])
+        delays[name] = known_delays(name, pulsar_values, problems[name])
+        intrinsic = ProcessBuilder(pulsar, backends[name], pulsar_values, options, span_s).processes(problems[name])
         processes[name] = (*intrinsic, *common)
         for process in intrinsic:
-            given |= _take_values(process, process.prefix.removeprefix(f"{name}_"), own)
-        problems[name] += [why_ignored(entry, backends[name], intrinsic, name) for entry in own.left_over()]
+            given |= _take_values(process, process.prefix.removeprefix(f"{name}_"), pulsar_values)
+        problems[name] += [why_ignored(entry, backends[name], intrinsic, name) for entry in pulsar_values.left_over()]
     for wanted in (wanted for wanted, count in options.components.items() if count):
         if not any(p.prefix == f"{name}_{wanted}" for name, group in processes.items() for p in group):
             problems[COMMON].append(f"--components names {wanted}, which no pulsar can have. Check its selection.")
 
     fixed = _fixed(processes, given, options, problems)
     used = {
-        name: list(dict.fromkeys(entry for slot, entry in own.entries.items() if slot in own.taken))
-        for name, own in (values.pulsars | {COMMON: values.common}).items()
+        name: list(dict.fromkeys(entry for slot, entry in found.entries.items() if slot in found.taken))
+        for name, found in (values.pulsars | {COMMON: values.common}).items()
     }
     if options.equad is None:
         _warn_of_challenge_equads([entry for entries in used.values() for entry in entries])

@@ -102,8 +102,8 @@ class ModelOptions(Options, argument="ModelOptions.{}"):
         """These options, with the preset's wherever they say nothing."""
         changes: dict[str, Any] = {}
         for name, value in PRESETS.get(self.preset or "", {}).items():
-            own = getattr(self, name)
-            changes[name] = value | dict(own) if isinstance(value, dict) else value if own is None else own
+            given = getattr(self, name)
+            changes[name] = value | dict(given) if isinstance(value, dict) else value if given is None else given
         return replace(self, **changes) if changes else self
 
     def __hash__(self) -> int:

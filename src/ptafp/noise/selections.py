@@ -50,9 +50,9 @@ def conditions(selection: str) -> list[tuple[str, str, str]]:
 
 
 def named_selection(label: str, backends: "Labels", selections: Mapping[str, str]) -> str | None:
-    """The selection that a label in a parameter's name stands for. The user's own come before backends."""
-    own = {name: shlex.quote(f"backend={glob.escape(name)}") for name in backends.names if name}
-    choices = BUILT_IN | own | dict(selections)
+    """The selection that a label in a parameter's name stands for. The user's selections come before backends."""
+    by_backend = {name: shlex.quote(f"backend={glob.escape(name)}") for name in backends.names if name}
+    choices = BUILT_IN | by_backend | dict(selections)
     return choices.get(label) or {name.lower(): text for name, text in choices.items()}.get(label.lower())
 
 

@@ -10,7 +10,7 @@ from ptafp.noise.processes import COMMON, Modes, Process
 class ModeVariances:
     """Evaluates Φ, in s², from values ordered as `model.parameters`.
 
-    Power laws have a fast path, as they are linear in their logarithm: ln Φ = offset + 2 ln 10 × log10 A + slope × γ.
+    Power laws have a fast path, as they are linear in their logarithm: ln Φ = offset + 2 ln 10 × log10 A + γ ∂ln Φ/∂γ.
     Its arrays are padded to (pulsars, processes, modes), with an offset of −∞ where a process does not reach.
     """
 
@@ -29,13 +29,13 @@ class ModeVariances:
         ]
         power_laws = [[process for process in group if process.is_power_law] for group in groups]
         shape = (len(groups), max(map(len, power_laws)), max(self.modes))
-        self._offset, self._slope = np.full(shape, -np.inf), np.zeros(shape)
+        self._offset, self._per_gamma = np.full(shape, -np.inf), np.zeros(shape)
         self._pairs = np.zeros((*shape[:2], 2), dtype=int)
         for i, group in enumerate(power_laws):
             for j, process in enumerate(group):
                 place, flat = self._places[i][process], process.variances(0.0, 0.0)
                 self._offset[i, j, place] = np.log(flat)
-                self._slope[i, j, place] = np.log(process.variances(0.0, 1.0) / flat)
+                self._per_gamma[i, j, place] = np.log(process.variances(0.0, 1.0) / flat)
                 self._pairs[i, j] = self._columns[process]
         # The other spectra, each with the pulsars that have it and its place in each.
         self._others: dict[Process, dict[int, slice]] = {}
@@ -45,19 +45,19 @@ class ModeVariances:
 
     def _power_laws(self, values: Array, which: int | slice) -> Array:
         pairs = values[..., self._pairs[which]]
-        exponent = pairs[..., 1:] * self._slope[which]
+        exponent = pairs[..., 1:] * self._per_gamma[which]
         exponent += self._offset[which]
         exponent += 2 * np.log(10) * pairs[..., :1]
         return np.exp(exponent, out=exponent).sum(axis=-2)
 
-    def _own(self, process: Process, values: Array) -> Array:
+    def _process_variances(self, process: Process, values: Array) -> Array:
         return process.variances_at(values[..., self._columns[process]])
 
     def of_array(self, values: Array) -> Array:
         """(parameters,) -> (pulsars, modes), padded with zeros."""
         total = self._power_laws(values, slice(None))
         for process, places in self._others.items():
-            variances = self._own(process, values)
+            variances = self._process_variances(process, values)
             for i, place in places.items():
                 total[i, place] += variances
         return total
@@ -67,13 +67,13 @@ class ModeVariances:
         total = self._power_laws(values, index)[..., : self.modes[index]]
         for process, place in self._places[index].items():
             if not process.is_power_law:
-                total[..., place] += self._own(process, values)
+                total[..., place] += self._process_variances(process, values)
         return total
 
     def of_process(self, index: int, process: Process, values: Array) -> Array:
         """(..., parameters) -> (..., that pulsar's modes): one process's part, which is zero on the others' modes."""
         total = np.zeros((*values.shape[:-1], self.modes[index]))
-        total[..., self._places[index][process]] = self._own(process, values)
+        total[..., self._places[index][process]] = self._process_variances(process, values)
         return total
 
     def intrinsic(self, index: int, values: Array) -> Array:
