@@ -9,9 +9,10 @@ import pytest
 
 import ptafp
 from ptafp.common import lock
+from ptafp.inference.convergence import StoppingRule
 from ptafp.inference.sampling import driver
 from ptafp.inference.sampling.blocks import dispersed_start, run_blocks
-from ptafp.inference.sampling.diagnostics import StoppingRule, diagnose
+from ptafp.inference.sampling.diagnostics import diagnose
 from ptafp.inference.sampling.routes import ReducedRoute
 from ptafp.reduction.modelled import modelled
 from ptafp.reduction.reducer import reduce_array
@@ -210,11 +211,11 @@ def test_every_parameter_starts_both_low_and_high():
 def test_a_second_mode_shows_across_chains_and_not_within_one():
     samples = np.random.default_rng(0).standard_normal((4, 1000, 2))
     names, options = ("a_gamma", "gw_log10_A"), replace(SHORT, chains=4)
-    assert diagnose(names, samples, options)["converged"] and StoppingRule(names, options).reached(samples, 1) >= 1
+    assert diagnose(names, samples, options)["converged"] and StoppingRule(np.full(2, 5)).reached(samples, 1) >= 1
     samples[2, :, 1] += 3
     record = diagnose(names, samples, options)
     assert not record["converged"] and "disagree on gw_log10_A" in record["warnings"][0]
-    assert StoppingRule(names, options).reached(samples, 1) < 1
+    assert StoppingRule(np.full(2, 5)).reached(samples, 1) < 1
     assert all(diagnose(names, samples[[i]], options)["converged"] for i in range(4))
 
 

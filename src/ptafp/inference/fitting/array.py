@@ -6,23 +6,21 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from ptafp.common.errors import InputError, listing
 from ptafp.common.progress import Progress
 from ptafp.common.pulsar import Pulsar, array_interval
+from ptafp.common.tasks import map_tasks
 from ptafp.inference.fitting.candidates import Candidates
 from ptafp.inference.fitting.objective import PulsarTerms, Term
 from ptafp.inference.fitting.options import FitOptions
 from ptafp.inference.fitting.pulsar import PulsarFit, fit_pulsar
 from ptafp.noise.model import NoiseModel
 from ptafp.noise.processes import COMMON
-from ptafp.noise.terms import BASES, DELAYS, SPECTRA
 from ptafp.noise.white import SelectedEcorr, WhiteNoise
 
 log = logging.getLogger(__name__)
-_WORTH_WORKERS = 20_000  # TOAs: starting workers costs about a second
-_REGISTRIES: tuple[dict[str, Any], ...] = (BASES, SPECTRA, DELAYS)
+_TOAS_WORTH_WORKERS = 20_000  # a smaller fit does not repay the second that workers take to start
 _ODD_EFAC, _ENOUGH_TOAS = 10.0, 10
 
 
@@ -85,13 +83,6 @@ def _planned(
     return plans
 
 
-def _fit_one(registered: Sequence[dict[str, Any]], *arguments: Any) -> PulsarFit:
-    for registry, terms in zip(_REGISTRIES, registered, strict=True):
-        registry.update(terms)  # a worker starts without the terms of plugins
-    with threadpool_limits(1):
-        return fit_pulsar(*arguments)
-
-
 def fit_array(
     pulsars: Sequence[Pulsar],
     skipped: Collection[str],
@@ -100,19 +91,12 @@ def fit_array(
     workers: int,
     progress: Progress | None = None,
 ) -> NoiseFit:
-    from joblib import Parallel, delayed
-
     span_s = array_interval(pulsars)[1]
     pulsars = [pulsar for pulsar in pulsars if pulsar.name not in skipped]
     plans = sorted(_planned(pulsars, model.checked(), options, span_s), key=lambda plan: -plan[0].toas_s.size)
-    registered = [dict(registry) for registry in _REGISTRIES]
-    is_worthwhile = len(pulsars) > 1 and sum(pulsar.toas_s.size for pulsar in pulsars) > _WORTH_WORKERS
-    pool = Parallel(workers if is_worthwhile else 1, return_as="generator_unordered", max_nbytes=None)
-    fits = {}
-    for fit in pool(delayed(_fit_one)(registered, *plan, model.red.options, options, span_s) for plan in plans):
-        fits[fit.name] = fit
-        if progress:
-            progress(len(fits), len(plans))
+    is_worthwhile = sum(pulsar.toas_s.size for pulsar in pulsars) > _TOAS_WORTH_WORKERS
+    tasks = [(*plan, model.red.options, options, span_s) for plan in plans]
+    fits = {fit.name: fit for fit in map_tasks(fit_pulsar, tasks, workers if is_worthwhile else 1, progress)}
     result = NoiseFit(tuple(fits[pulsar.name] for pulsar in pulsars))
     _warn(result, pulsars, model)
     return result

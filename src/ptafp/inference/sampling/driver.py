@@ -23,10 +23,11 @@ from ptafp.common.progress import Progress
 from ptafp.common.store import FORMAT_VERSION, fingerprint
 from ptafp.common.units import Array
 from ptafp.common.versions import versions
+from ptafp.inference.convergence import StoppingRule
 from ptafp.inference.sampling import chain_folder, checkpoint
 from ptafp.inference.sampling.blocks import GrowingChain, is_start_of
 from ptafp.inference.sampling.blocks import run_blocks as run_blocks
-from ptafp.inference.sampling.diagnostics import StoppingRule, diagnose, prior_warnings
+from ptafp.inference.sampling.diagnostics import diagnose, prior_warnings, required_sizes
 from ptafp.inference.sampling.options import SamplerOptions
 from ptafp.inference.sampling.provenance import describe
 from ptafp.inference.sampling.routes import Route
@@ -76,7 +77,14 @@ def run_sampler(
             GrowingChain(route, len(names), seed, number, working, earlier[number] if number < len(earlier) else None)
             for number in range(options.chains or 1)
         ]
-        length = _grow(chains, route, StoppingRule(names, options), check_lock, progress)
+        length = _grow(
+            chains,
+            route,
+            StoppingRule(required_sizes(names, options), options.min_samples),
+            options.max_samples,
+            check_lock,
+            progress,
+        )
         saved = [chain.saved() for chain in chains]
         rows = np.stack([chain.rows[:length] for chain in saved])
         record = _record(rows, int(route.burn_in * length), priors, options, identity)
@@ -96,12 +104,13 @@ def _grow(
     chains: list[GrowingChain],
     route: Route,
     rule: StoppingRule,
+    max_samples: int,
     check_lock: Callable[[], None],
     progress: Progress | None,
 ) -> int:
     """Add a block to each chain in turn until the rule is met. Returns the rows of each."""
     rows_a_turn = route.block * len(chains)
-    blocks = math.ceil(rule.options.max_samples / rows_a_turn)
+    blocks = math.ceil(max_samples / rows_a_turn)
     for block in range(1, blocks + 1):
         kept = []
         for chain in chains:
