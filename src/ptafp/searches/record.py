@@ -1,4 +1,4 @@
-"""The record of a statistic. Its command, config section, workflow target and reference entry come from it."""
+"""The record of a statistic. Its command, config keys, workflow rule and report section come from it."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from ptafp.common.options import REQUIRED, Options, default_of
 from ptafp.common.plugins import Registry
 from ptafp.common.progress import Progress
+from ptafp.searches.stored_warnings import keeps_warnings
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -41,6 +42,9 @@ class Statistic:
         by_default: Whether a data set runs it unasked. It cannot if an option is required, and it does in any
             case if its config has the section.
         headline: Gives a sentence about a result, which the command prints.
+        section: The heading under which a report shows its table and its figures. The usual ones are "The search",
+            "The loudest peaks", "Upper limits" and "Injections". Any other follows those, and opens with the headline.
+        table_title: The title of its table in a report. By default, its name.
         memory_mb, minutes: What its job asks a scheduler for at first.
     """
 
@@ -62,6 +66,8 @@ class Statistic:
     check: str | Callable[[Any], None] | None = None
     folder: str | None = None
     draws_figures: bool = False
+    section: str = "Further results"
+    table_title: str | None = None
 
     @property
     def table_name(self) -> str:
@@ -83,8 +89,6 @@ class Statistic:
         self, search: "Search", options: Options, progress: Progress | None = None, out: Path | None = None
     ) -> "xr.Dataset":
         """`out` is the folder that the result will be saved in."""
-        from ptafp.searches.search import keeps_warnings
-
         arguments = {each.name: getattr(options, each.name) for each in fields(self.options)}
         if self.folder and out:
             arguments["folder"] = out / self.folder

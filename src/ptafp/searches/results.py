@@ -1,8 +1,6 @@
 """Results on disk: a netCDF file with everything, and a CSV table for people."""
 
 import io
-import json
-from collections.abc import Iterable
 from pathlib import Path
 
 import pandas as pd
@@ -15,6 +13,8 @@ from ptafp.common.ownership import check_result_files
 from ptafp.common.patches import prepare_xarray
 from ptafp.searches.record import Statistic
 from ptafp.searches.registry import statistics
+from ptafp.searches.stored_warnings import stored_warnings as stored_warnings  # TRANSITIONAL
+from ptafp.searches.stored_warnings import with_warnings as with_warnings  # TRANSITIONAL
 
 
 def _record(kind: str) -> Statistic:
@@ -24,15 +24,6 @@ def _record(kind: str) -> Statistic:
 
 def table_name(kind: str) -> str:
     return _record(kind).table_name
-
-
-def stored_warnings(result: xr.Dataset) -> list[str]:
-    return list(json.loads(result.attrs.get("warnings", "[]")))
-
-
-def with_warnings(result: xr.Dataset, warnings: Iterable[str]) -> xr.Dataset:
-    """The result with these warnings after those that it has, each once."""
-    return result.assign_attrs(warnings=json.dumps(list(dict.fromkeys([*stored_warnings(result), *warnings]))))
 
 
 def _table(result: xr.Dataset, dimensions: tuple[str, ...], columns: tuple[str, ...] = ()) -> pd.DataFrame:
