@@ -43,7 +43,7 @@ def test_it_replaces_only_its_own_files(release, command):
 
 
 def test_workers_give_the_same_fit_also_with_a_term_from_outside(monkeypatch):
-    monkeypatch.setattr(array, "_WORTH_WORKERS", 0)
+    monkeypatch.setattr(array, "_TOAS_WORTH_WORKERS", 0)
     basis = ptafp.Basis("low_band", weights=lambda pulsar: pulsar.radio_mhz < 1000)
     monkeypatch.setitem(array.BASES, basis.name, basis)
     model = ptafp.ModelOptions(red_components=5, components={"low_band": 3})
