@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from ptafp.api.binaries import search_targets as search_targets
     from ptafp.api.chain import sample as sample
     from ptafp.api.fitting import fit_noise as fit_noise
+    from ptafp.api.injection import inject as inject
     from ptafp.calibration.campaign.options import ForecastOptions as ForecastOptions
     from ptafp.calibration.campaign.run import injection_campaign as injection_campaign
     from ptafp.calibration.forecast import forecast as forecast
@@ -48,6 +49,8 @@ if TYPE_CHECKING:
     from ptafp.searches.source.options import SourceOptions as SourceOptions
     from ptafp.searches.source.options import TargetedOptions as TargetedOptions
     from ptafp.searches.source.subtract import subtract_source as subtract_source
+    from ptafp.signals.binaries import Binary as Binary
+    from ptafp.signals.waveform import Waveform as Waveform
 
 _PUBLIC = {
     "InputError": "common.errors",
@@ -78,6 +81,9 @@ _PUBLIC = {
     "TargetedOptions": "searches.source.options",
     "search_targets": "api.binaries",
     "subtract_source": "searches.source.subtract",
+    "Binary": "signals.binaries",
+    "Waveform": "signals.waveform",
+    "inject": "api.injection",
     "save_result": "searches.results",
     "open_result": "searches.results",
     "Options": "common.options",

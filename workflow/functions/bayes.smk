@@ -1,6 +1,6 @@
 # Inputs and parameters of the rules for the Bayes factors of simulations.
 
-from ptafp.signals.orbits import strain_at
+from ptafp.signals.conventions import strain_at
 from ptafp.pipeline import bayes_settings
 
 COMPARED = list(SETTINGS.detection_rates.counts) if SETTINGS.detection_rates else []

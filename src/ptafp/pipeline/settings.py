@@ -4,7 +4,7 @@ from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any, Literal
 
-from ptafp.calibration.simulation.scenario import Scenario
+from ptafp.calibration.simulation.scenario import Scenario, SimulatedSource
 from ptafp.calibration.simulation.table import ArrayRow, read_array
 from ptafp.common.errors import InputError, suggestion
 from ptafp.common.files import pipeline_folder
@@ -12,7 +12,6 @@ from ptafp.common.limits import MAX_COMPONENTS, MAX_DRAWS, MAX_FREQUENCIES
 from ptafp.common.names import name_key
 from ptafp.common.options import REQUIRED, Options, option
 from ptafp.noise.options import ModelOptions
-from ptafp.signals.binary import Binary
 
 HERTZ: dict[str, Any] = {"ge": 1e-12, "le": 1e-4}
 _POLAR: dict[str, Any] = {"ge": 0, "le": 3.1416}
@@ -68,24 +67,24 @@ class Simulation(ArraySettings):
 
 
 @dataclass(frozen=True, kw_only=True)
-class SourceSettings(Options, Binary):
+class SourceSettings(Options, SimulatedSource):
     frequency_hz: float = option(REQUIRED, "The wave's frequency at the array's first TOA.", **HERTZ)
-    chirp_mass_msun: float = option(Binary.chirp_mass_msun, "In solar masses.", ge=1e5, le=1e12)
-    theta: float = option(Binary.theta, "π/2 − declination, in radians.", **_POLAR)
-    phi: float = option(Binary.phi, "Right ascension, in radians.", **_ANGLE)
-    inclination: float = option(Binary.inclination, "In radians.", **_POLAR)
-    polarisation: float = option(Binary.polarisation, "In radians.", **_ANGLE)
-    phase: float = option(Binary.phase, "The orbital phase Φ₀, in radians.", **_ANGLE)
+    chirp_mass_msun: float = option(SimulatedSource.chirp_mass_msun, "In solar masses.", ge=1e5, le=1e12)
+    theta: float = option(SimulatedSource.theta, "π/2 − declination, in radians.", **_POLAR)
+    phi: float = option(SimulatedSource.phi, "Right ascension, in radians.", **_ANGLE)
+    inclination: float = option(SimulatedSource.inclination, "In radians.", **_POLAR)
+    polarisation: float = option(SimulatedSource.polarisation, "In radians.", **_ANGLE)
+    phase: float = option(SimulatedSource.phase, "The orbital phase Φ₀, in radians.", **_ANGLE)
     distance_mpc: float | None = option(
         None, "Luminosity distance. With `snr` too, the S/N here is only reported.", gt=0
     )
     snr: float | None = option(None, "S/N under the injected noise. Where given, it sets the distance.", gt=0)
-    pulsar_term: bool = option(Binary.pulsar_term, "Inject the pulsar terms.")
-    evolve: bool = option(Binary.evolve, "Let the frequency rise.")
+    pulsar_term: bool = option(SimulatedSource.pulsar_term, "Inject the pulsar terms.")
+    evolve: bool = option(SimulatedSource.evolve, "Let the frequency rise.")
 
     def __post_init__(self) -> None:
         Options.__post_init__(self)
-        Binary.__post_init__(self)
+        SimulatedSource.__post_init__(self)
 
 
 @dataclass(frozen=True, kw_only=True)

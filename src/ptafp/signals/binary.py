@@ -1,4 +1,4 @@
-"""The timing residuals of a circular binary: the paper's equations 6 to 12."""
+# TRANSITIONAL: replaced by signals.binaries.Binary and calibration.simulation.scenario.SimulatedSource
 
 from dataclasses import dataclass
 

@@ -1,4 +1,4 @@
-"""How fast a circular binary chirps, and how loud it is. Frequencies are the wave's, and masses are chirp masses."""
+# TRANSITIONAL: replaced by signals.conventions and signals.circular
 
 import numpy as np
 

@@ -2,18 +2,15 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
-from scipy import integrate, stats
+from scipy import stats
 
 import ptafp
 from ptafp.calibration.simulation.native import NativeEngine
-from ptafp.calibration.simulation.scenario import Scenario, source_truth
+from ptafp.calibration.simulation.scenario import Scenario, SimulatedSource, source_truth
 from ptafp.common.pulsar import array_interval
 from ptafp.reduction.reducer import reduce_realisations
 from ptafp.searches.draws import choose_draws
 from ptafp.searches.search import Search
-from ptafp.signals.binary import Binary
 from tests import builders, dense
 
 ROWS = [replace(row, start_mjd=54000 + 300 * i) for i, row in enumerate(builders.rows(5))]
@@ -35,14 +32,14 @@ def test_known_noise_fp_follows_chi_squared():
 
 
 def test_with_a_steady_source_it_follows_the_non_central_chi_squared():
-    source = Binary(1.7e-8, theta=1.0, phi=2.0, inclination=0.8, polarisation=0.3, snr=6, evolve=False)
+    source = SimulatedSource(1.7e-8, theta=1.0, phi=2.0, inclination=0.8, polarisation=0.3, snr=6, evolve=False)
     two_fp = known_noise_two_fp(replace(NOISY, source=source), np.array([1.7e-8]), 600)[:, 0]
     assert stats.kstest(two_fp, stats.ncx2(10, 36).cdf).pvalue > 0.01
     assert two_fp.mean() == pytest.approx(46, abs=1.6)  # 3σ
 
 
 def test_the_snr_matches_a_dense_product():
-    source = Binary(1.7e-8, theta=1.0, distance_mpc=30)
+    source = SimulatedSource(1.7e-8, theta=1.0, distance_mpc=30)
     values = NOISY.noise_values(ROWS) | {f"{row.pulsar}__efac": 1 for row in ROWS}
     inverses = dense.precisions(ENGINE.pulsars, values, ptafp.ModelOptions(12, 12))
     signals = np.array(ENGINE.realise(Scenario(source=source), 30, 0), object) - np.array(
@@ -61,31 +58,6 @@ def test_only_the_background_has_hellings_downs_correlations(common):
     curve = np.array([[dense.hellings_downs(a, b) for b in engine.pulsars] for a in engine.pulsars])
     assert np.abs(curve - np.eye(8)).max() > 0.2
     np.testing.assert_allclose(found, curve if common == "hellings_downs" else np.eye(8), atol=0.035)  # 3.5σ
-
-
-@given(st.floats(0.1, 3), st.floats(0, 6), st.floats(0, 3), st.floats(0, 3), st.floats(0, 3))
-def test_the_waveform_solves_the_papers_equations(theta, phi, inclination, psi, phase):
-    source = Binary(2e-8, 3e9, theta, phi, inclination, psi, phase, distance_mpc=50)
-    mass, position, time = 3e9 * 4.925490947641267e-6, np.array([0.6, 0, 0.8]), np.array([1e7, 4e8])
-    mpc = 3.085677581491367e22 / 299792458
-
-    def term(end):
-        def rates(_, state):
-            return [96 / 5 * mass ** (5 / 3) * state[0] ** (11 / 3), state[0]]
-
-        omega, angle = integrate.solve_ivp(rates, (0, end), [np.pi * 2e-8, 0], "DOP853", rtol=1e-12, atol=1e-24).y[
-            :, -1
-        ]
-        a, b = (
-            np.sin(2 * (angle - phase)) * (1 + np.cos(inclination) ** 2),
-            2 * np.cos(2 * (angle - phase)) * np.cos(inclination),
-        )
-        waves = np.array([-a * np.cos(2 * psi) - b * np.sin(2 * psi), -a * np.sin(2 * psi) + b * np.cos(2 * psi)])
-        return mass ** (5 / 3) / (50 * mpc * omega ** (1 / 3)) * waves @ dense.antenna_patterns(position, theta, phi)
-
-    lag = 0.7e-3 * mpc * (1 - position @ [np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), np.cos(theta)])
-    expected = [term(t - lag) - term(t) for t in time]
-    np.testing.assert_allclose(source.residuals_s(time, position, 0.7, 50), expected, rtol=0, atol=1e-12)
 
 
 def test_a_pulsars_own_noise_does_not_depend_on_the_other_pulsars():

@@ -9,8 +9,7 @@ import pytest
 
 import ptafp
 from ptafp.calibration.simulation.native import NativeEngine
-from ptafp.calibration.simulation.scenario import Scenario, source_residuals
-from ptafp.signals.binary import Binary
+from ptafp.calibration.simulation.scenario import Scenario, SimulatedSource, source_residuals
 from tests import builders
 
 pytestmark = pytest.mark.skipif(
@@ -29,7 +28,7 @@ def engine(rows=ROWS, folder=None):
 
 @pytest.mark.parametrize("changes", [{}, {"evolve": False}, {"pulsar_term": False}])
 def test_the_waveforms_agree(changes):
-    source, theirs = Binary(2e-8, 2e9, 1.1, 4.0, 0.6, 0.4, 0.9, distance_mpc=20, **changes), engine()
+    source, theirs = SimulatedSource(2e-8, 2e9, 1.1, 4.0, 0.6, 0.4, 0.9, distance_mpc=20, **changes), engine()
     found = np.subtract(theirs.realise(Scenario(source=source), 20, 0), theirs.realise(Scenario(), None, 0))
     expected = np.array(source_residuals(source, ROWS, theirs.pulsars, 20))
     assert np.std(expected) > 1e-7

@@ -9,12 +9,38 @@ import numpy as np
 from ptafp.calibration.simulation.table import ArrayRow
 from ptafp.common.errors import InputError
 from ptafp.common.pulsar import Pulsar, array_interval
-from ptafp.common.units import Array
+from ptafp.common.units import DAY_S, Array
 from ptafp.likelihood.solve import chi_squared
 from ptafp.noise.model import NoiseModel, build_model
 from ptafp.noise.options import ModelOptions
 from ptafp.reduction.reducer import reduce_array
-from ptafp.signals.binary import Binary
+from ptafp.signals.binaries import Binary
+from ptafp.signals.circular import merger_rate
+
+
+@dataclass(frozen=True)
+class SimulatedSource:
+    """A circular binary, as a config gives it. Its epoch is the array's first TOA, and its angles are in radians."""
+
+    frequency_hz: float  # of the wave: twice the orbit's
+    chirp_mass_msun: float = 1e9
+    theta: float = 0.0  # π/2 − declination
+    phi: float = 0.0  # right ascension
+    inclination: float = 0.0
+    polarisation: float = 0.0
+    phase: float = 0.0  # Φ₀, of the orbit
+    distance_mpc: float | None = None
+    snr: float | None = None  # where given, it sets the distance
+    pulsar_term: bool = True
+    evolve: bool = True
+
+    def __post_init__(self) -> None:
+        if self.distance_mpc is None and self.snr is None:
+            raise InputError("A source needs distance_mpc or snr. Give one.")
+
+    def check_survives(self, span_s: float) -> None:
+        if self.evolve and merger_rate(self.frequency_hz, self.chirp_mass_msun) * span_s >= 1:
+            raise InputError("The source merges within the data. Lower its chirp mass or its frequency.")
 
 
 @dataclass(frozen=True)
@@ -26,7 +52,7 @@ class Scenario:
     common_log10_A: float = -14.699
     common_gamma: float = 4.333
     components: int = 150
-    source: Binary | None = None
+    source: SimulatedSource | None = None
 
     def noise_values(self, rows: Sequence[ArrayRow]) -> dict[str, float]:
         values = {"gw_log10_A": self.common_log10_A, "gw_gamma": self.common_gamma} if self.common else {}
@@ -58,14 +84,24 @@ class Engine(Protocol):
 
 
 def source_residuals(
-    source: Binary, rows: Sequence[ArrayRow], pulsars: Sequence[Pulsar], distance_mpc: float
+    source: SimulatedSource, rows: Sequence[ArrayRow], pulsars: Sequence[Pulsar], distance_mpc: float
 ) -> list[Array]:
-    origin_s, span_s = array_interval(pulsars)
-    source.check_survives(span_s)
-    return [
-        source.residuals_s(pulsar.toas_s - origin_s, pulsar.position, row.distance_kpc, distance_mpc)
-        for row, pulsar in zip(rows, pulsars, strict=True)
-    ]
+    """Each pulsar's residuals in seconds, from the source at this distance."""
+    binary = Binary(
+        frequency_hz=source.frequency_hz,
+        chirp_mass_msun=source.chirp_mass_msun,
+        ra_deg=np.degrees(source.phi) % 360,
+        dec_deg=max(90 - np.degrees(source.theta), -90),  # a config may round π up
+        epoch_mjd=array_interval(pulsars)[0] / DAY_S,
+        distance_mpc=distance_mpc,
+        inclination=source.inclination,
+        polarisation=source.polarisation,
+        phase=source.phase,
+        pulsar_distances_kpc={pulsar.name: row.distance_kpc for row, pulsar in zip(rows, pulsars, strict=True)},
+        pulsar_term=source.pulsar_term,
+        evolve=source.evolve,
+    )
+    return [binary.residuals_s(pulsar) for pulsar in pulsars]
 
 
 def source_truth(scenario: Scenario, rows: Sequence[ArrayRow], pulsars: Sequence[Pulsar]) -> dict[str, float]:

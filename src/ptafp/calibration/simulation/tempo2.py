@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ptafp.calibration.simulation.parfiles import adapted_par, generated_par
-from ptafp.calibration.simulation.scenario import Scenario
+from ptafp.calibration.simulation.scenario import Scenario, SimulatedSource
 from ptafp.calibration.simulation.table import ArrayRow
 from ptafp.common.errors import InputError, listing
 from ptafp.common.names import name_key
@@ -21,7 +21,6 @@ from ptafp.common.seeds import seed_global_state
 from ptafp.common.sky import direction
 from ptafp.common.units import DAY_S, REFERENCE_MHZ, SOLAR_MASS_S, Array
 from ptafp.data.parfile import read_par
-from ptafp.signals.binary import Binary
 
 try:
     import libstempo
@@ -175,7 +174,9 @@ class LibstempoEngine:
         return files
 
 
-def _add_source(pulsar: _Equatorial, source: Binary, distance_mpc: float, pulsar_kpc: float, origin_s: float) -> None:
+def _add_source(
+    pulsar: _Equatorial, source: SimulatedSource, distance_mpc: float, pulsar_kpc: float, origin_s: float
+) -> None:
     toasim.add_cgw(
         pulsar,
         source.theta,
