@@ -10,7 +10,7 @@ import numpy as np
 import ptafp
 from benchmarks import arrays
 from ptafp.common import store
-from ptafp.likelihood.one_draw import Operands
+from ptafp.likelihood.scan_layout import ScanLayout
 
 
 def _seconds(work: Callable[[], object], repeats: int = 1) -> float:
@@ -41,10 +41,10 @@ def _case(data: str) -> tuple[list, object, ptafp.ModelOptions, dict[str, float]
     return pulsars, arrays.REAL_NOISE, arrays.REAL_MODEL, {name: model.given[name] for name in model.free}, 30
 
 
-def _flops(operands: Operands) -> float:
+def _flops(layout: ScanLayout) -> float:
     """Of one draw of one pulsar: forming K, factoring it, and solving."""
-    forming = sum(2 * rows.size * later_rows.shape[1] for rows, later_rows in operands.bands)
-    return forming + len(operands.targets[0]) ** 3 / 3 + sum(len(group) * group.size for group in operands.targets)
+    forming = sum(2 * rows.size * later_rows.shape[1] for rows, later_rows in layout.bands)
+    return forming + len(layout.groups[0]) ** 3 / 3 + sum(len(group) * group.size for group in layout.groups)
 
 
 def our_scan(data: str, draws: int, repeats: int = 0) -> dict:
@@ -53,7 +53,7 @@ def our_scan(data: str, draws: int, repeats: int = 0) -> dict:
     search = ptafp.prepare(pulsars, noise, model, frequencies=count, chain=arrays.scattered(values, draws))
     result = {"first_draw": ptafp.scan(search).two_fp[0].values.tolist()}
     if repeats:
-        flops = sum(map(_flops, search.kernel._operands.values()))
+        flops = sum(map(_flops, search.kernel._layouts.values()))
         result |= {"draw_s": _seconds(lambda: ptafp.scan(search), repeats) / draws, "flops": flops}
     return result
 
@@ -81,18 +81,17 @@ def dgemm() -> dict:
 
 def others() -> dict:
     """The likelihood, and a correlated draw beside an ordinary one of the same model."""
-    from ptafp.likelihood.lanes import work
-    from ptafp.likelihood.noise import Likelihood
+    from ptafp.likelihood.lanes import LaneSolver, operations
 
     pulsars, values = arrays.simulated()
     search = ptafp.prepare(pulsars, values, arrays.SIMULATED_MODEL, frequencies=1)
-    likelihood = Likelihood(search.array)
+    likelihood = LaneSolver(search.array)
     model = ptafp.ModelOptions(common_components=14, unit_efac=True)
     correlated = ptafp.prepare(pulsars, values, model, chain=arrays.scattered(values, 1000))
     ptafp.scan(correlated)
     return {
-        "likelihood_s": _seconds(lambda: likelihood.terms(search.draws.point), 500),
-        "likelihood_flops": sum(work(pulsar.basis.shape) for pulsar in search.array.pulsars),
+        "likelihood_s": _seconds(lambda: likelihood.log_likelihoods(search.draws.point), 500),
+        "likelihood_flops": sum(operations(pulsar.basis.shape) for pulsar in search.array.pulsars),
         "ordinary_s": _seconds(lambda: ptafp.scan(correlated)) / 1000,
         "correlated_s": _seconds(lambda: ptafp.correlated_fp(correlated, max_draws=9)) / 10,
     }

@@ -8,8 +8,8 @@ import numpy as np
 from scipy import optimize
 
 from ptafp.api import modelled
-from ptafp.likelihood.noise import Likelihood
-from ptafp.likelihood.solve import whiten
+from ptafp.likelihood.covariance import whiten
+from ptafp.likelihood.lanes import LaneSolver
 from ptafp.reduction.reducer import reduce_realisations
 from tests import builders, dense
 
@@ -19,13 +19,13 @@ def in_the_chains_ephemeris(pulsars, noise, options, values, log_likelihoods):
     wobbles = [1e-7 * np.kron(p.position, dense.waves(p.toas_s, [jupiter_hz])) for p in pulsars]
     series = [[p.residuals_s for p in pulsars], *([wobble[:, k] for wobble in wobbles] for k in range(6))]
     arrays = reduce_realisations(*modelled(pulsars, noise, options), np.zeros(0), series)
-    likelihood, products = Likelihood(arrays[0]), np.zeros((len(values), 7, 7))
+    likelihood, products = LaneSolver(arrays[0]), np.zeros((len(values), 7, 7))
     for row, product in zip(values, products, strict=True):
         for i in range(len(pulsars)):
             variances = arrays[0].spectra.of_pulsar(i, row)
             whitened = np.array([whiten(array.pulsars[i], variances).residual for array in arrays])
             product += whitened @ whitened.T
-    gaps = log_likelihoods - [likelihood.terms(row).sum() for row in values]
+    gaps = log_likelihoods - [likelihood.log_likelihoods(row).sum() for row in values]
 
     def misfit(coefficients):
         weights = np.append(1, coefficients)

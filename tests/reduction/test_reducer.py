@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 import ptafp
 from ptafp.common import memory
 from ptafp.common.store import fingerprint
-from ptafp.likelihood.solve import chi_squared
+from ptafp.likelihood.covariance import chi_squared
 from ptafp.noise.model import build_model
 from ptafp.noise.selections import epochs as ecorr_epochs
 from ptafp.reduction import spans

@@ -18,7 +18,7 @@ from ptafp.common.units import Array
 
 _EXTENSIONS = np.show_config("dicts").get("SIMD Extensions", {}).get("found", [])
 LANES = 8 if {"AVX512F", "X86_V4"} & set(_EXTENSIONS) else 4  # more than a vector holds would only crowd the cache
-SIDE = 4
+SIDE = 4  # the rows and columns of a tile. The loops below are unrolled by hand for this size.
 TILE = np.dtype([("at", float, (SIDE, SIDE, LANES))])  # of a matrix
 PIECE = np.dtype([("at", float, (SIDE, LANES))])  # of a vector
 
@@ -39,9 +39,9 @@ def _less_product(value: float, a: Four, b: Four) -> float:
 
 
 @inlined
-def _subtract_product(target: Record, left: Record, right: Record, lanes: int) -> None:
-    """target −= left × rightᵀ. Most of the time goes here. Two rows of `right` at a time fit in 16 registers."""
-    tile, a, b = target["at"], left["at"], right["at"]
+def _subtract_product(result: Record, left: Record, right: Record, lanes: int) -> None:
+    """result −= left × rightᵀ. Most of the time goes here. Two rows of `right` at a time fit in 16 registers."""
+    tile, a, b = result["at"], left["at"], right["at"]
     for lane in range(lanes):
         for j in range(0, SIDE, 2):
             first, second = _row(b, j, lane), _row(b, j + 1, lane)
@@ -62,8 +62,8 @@ def _solved(row: Four, corner: Array, lane: int) -> Four:
 
 
 @inlined
-def _solve_tile(source: Record, corner: Record, target: Record, lanes: int) -> None:
-    tile = target["at"]
+def _solve_tile(source: Record, corner: Record, result: Record, lanes: int) -> None:
+    tile = result["at"]
     for i in range(SIDE):
         for lane in range(lanes):
             solved = _solved(_row(source["at"], i, lane), corner["at"], lane)
@@ -71,9 +71,9 @@ def _solve_tile(source: Record, corner: Record, target: Record, lanes: int) -> N
 
 
 @inlined
-def _factor_corner(target: Record, diagonal: Record, lanes: int) -> None:
+def _factor_corner(result: Record, diagonal: Record, lanes: int) -> None:
     """Factor a tile of the diagonal, with `diagonal` added to it."""
-    corner = target["at"]
+    corner = result["at"]
     for j in range(SIDE):
         for lane in range(lanes):
             corner[j, j, lane] = 1 / np.sqrt(corner[j, j, lane] + diagonal["at"][j, lane])
@@ -86,9 +86,9 @@ def _factor_corner(target: Record, diagonal: Record, lanes: int) -> None:
 
 
 @inlined
-def _subtract_piece(target: Record, left: Record, right: Record, lanes: int) -> None:
-    """target −= left × right, for a tile between two pieces."""
-    piece, y = target["at"], right["at"]
+def _subtract_piece(result: Record, left: Record, right: Record, lanes: int) -> None:
+    """result −= left × right, for a tile between two pieces."""
+    piece, y = result["at"], right["at"]
     for lane in range(lanes):
         known = y[0, lane], y[1, lane], y[2, lane], y[3, lane]
         for i in range(SIDE):
@@ -134,11 +134,11 @@ def form(basis: Array, variances: Array, matrix: Array, scaled: Array, lanes: in
     rows, columns = basis.shape
     for i in range(rows):
         for k in range(i, columns):
-            tile, original, own = scaled[k]["at"], basis[i, k]["at"], variances[k]["at"]
+            tile, original, weights = scaled[k]["at"], basis[i, k]["at"], variances[k]["at"]
             for lane in range(lanes):
                 for a in range(SIDE):
                     for b in range(SIDE):
-                        tile[a, b, lane] = -original[a, b, lane] * own[b, lane]
+                        tile[a, b, lane] = -original[a, b, lane] * weights[b, lane]
         for j in range(i + 1):
             matrix[i, j]["at"].fill(0)
             for k in range(i, columns):

@@ -15,7 +15,6 @@ from ptafp.common.files import write_json
 from ptafp.common.messages import collected
 from ptafp.common.pulsar import array_interval
 from ptafp.common.seeds import derived_seed, stream
-from ptafp.common.sky import hellings_downs
 from ptafp.common.units import Array
 from ptafp.data.chains import CHAIN
 from ptafp.data.frequencies import frequency_grid
@@ -33,7 +32,7 @@ from ptafp.searches.bins import nearest_bin
 from ptafp.searches.draws import choose_draws
 from ptafp.searches.fp import detection
 from ptafp.searches.fp import scan as fp
-from ptafp.searches.fp.correlated import correlated_components, joint_products
+from ptafp.searches.fp.correlated import with_background
 from ptafp.searches.fp.optimal import optimal_snr
 from ptafp.searches.results import with_warnings, write_dataset
 from ptafp.searches.search import Search
@@ -144,12 +143,9 @@ def correlate(batch: Batch, correlations: CorrelationSettings, manifest: str) ->
     def compute(index: int) -> xr.Dataset:
         search = batch.search(index, correlations.draws, "cpu")
         array, values = search.array, search.point_and_draws(correlations.draws)
-        components, overlap = (
-            correlated_components(array, correlations.components),
-            hellings_downs(array.positions),
-        )
-        point = joint_products(array, values[0], components, overlap)
-        drawn = [joint_products(array, row, components, overlap).two_fp() for row in values[1:]]
+        correlated = with_background(array, correlations.components)
+        point = correlated.at(values[0]).template_products()
+        drawn = [correlated.at(row).template_products().two_fp() for row in values[1:]]
         snr = [optimal_snr(array, row) for row in values]
         at = nearest_bin(array.frequency_hz, correlations.frequency_hz, array.span_s, "correlations.frequency_hz")
         rng = stream(search.seed, "detection")
@@ -164,7 +160,7 @@ def correlate(batch: Batch, correlations: CorrelationSettings, manifest: str) ->
             "correlations",
             variables,
             {"curve": list(detection.CURVES), "strain": detection.STRAINS},
-            correlated_components=components,
+            correlated_components=correlated.components,
             detection_frequency_hz=array.frequency_hz[at],
             false_alarm=correlations.false_alarm,
         )

@@ -160,12 +160,12 @@ def _most_likely(array: ReducedArray, chain: Chain, values: Array) -> int:
     stored = chain.log_likelihood()
     if stored is not None and np.isfinite(stored).any():
         return int(np.nanargmax(stored))
-    from ptafp.likelihood.noise import Likelihood  # it loads a compiler, which most scans do not need
+    from ptafp.likelihood.lanes import LaneSolver  # it loads a compiler, which most scans do not need
 
     rows = np.unique(np.linspace(0, len(values) - 1, _MOST_ROWS_EVALUATED).astype(int))
     log.info("%s: has no log likelihood, so it is evaluated at %d rows", chain.source, len(rows))
-    likelihood = Likelihood(array)
-    return int(rows[np.argmax([likelihood.terms(values[row]).sum() for row in rows])])
+    solver = LaneSolver(array)
+    return int(rows[np.argmax([solver.log_likelihoods(values[row]).sum() for row in rows])])
 
 
 def _rows(available: int, count: int | None, seed: int, source: str) -> Array:

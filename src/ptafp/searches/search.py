@@ -3,17 +3,16 @@
 import json
 import logging
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
-from functools import cached_property, wraps
-from typing import TYPE_CHECKING, Any, ParamSpec
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
 
 from ptafp.common.errors import listing
 from ptafp.common.limits import check_count
-from ptafp.common.messages import collected
 from ptafp.common.patches import prepare_xarray
 from ptafp.common.store import FORMAT_VERSION
 from ptafp.common.units import Array
@@ -22,14 +21,13 @@ from ptafp.likelihood.products import Products
 from ptafp.noise.processes import Process
 from ptafp.reduction.reduced import ReducedArray
 from ptafp.searches.draws import Draws
-from ptafp.searches.results import with_warnings
+from ptafp.searches.stored_warnings import keeps_warnings  # noqa: F401  # TRANSITIONAL
 
 if TYPE_CHECKING:
-    from ptafp.likelihood.scan_kernel import Kernel
+    from ptafp.likelihood.jax_solver import JaxSolver
 
 log = logging.getLogger(__name__)
 _WORTH_TRIMMING = 1000  # draws. It costs as much as 30 of them, and often saves only a few per cent.
-P = ParamSpec("P")
 
 
 @dataclass(frozen=True)
@@ -49,9 +47,9 @@ class Search:
     warnings: tuple[str, ...] = ()
 
     @cached_property
-    def kernel(self) -> "Kernel":
+    def kernel(self) -> "JaxSolver":
         """Valid for this search's own point estimate and draws."""
-        from ptafp.likelihood.scan_kernel import Kernel
+        from ptafp.likelihood.jax_solver import JaxSolver
 
         array = self.array
         if len(self.draws.values) >= _WORTH_TRIMMING:
@@ -62,7 +60,7 @@ class Search:
                 for i, pulsar in enumerate(array.pulsars)
             ]
             array = replace(array, pulsars=tuple(pulsars))
-        return Kernel(array, self.device)
+        return JaxSolver(array, self.device)
 
     def at_point(self) -> Products:
         """The products at the point estimate, as a batch of one draw."""
@@ -109,18 +107,6 @@ class Search:
         }
         labels = {"frequency_hz": array.frequency_hz, "pulsar": array.names} | (coords or {})
         return xr.Dataset(variables, labels, attrs)
-
-
-def keeps_warnings(statistic: Callable[P, xr.Dataset]) -> Callable[P, xr.Dataset]:
-    """Let a statistic's result store the warnings that computing it gives."""
-
-    @wraps(statistic)
-    def keeping(*arguments: P.args, **keywords: P.kwargs) -> xr.Dataset:
-        with collected() as warnings:
-            result = statistic(*arguments, **keywords)
-        return with_warnings(result, warnings)
-
-    return keeping
 
 
 def warn_above_model(processes: Sequence[tuple[str, Sequence[Process]]], frequency_hz: Array) -> None:

@@ -1,9 +1,9 @@
 import pytest
 
-from ptafp.likelihood import scan_kernel as kernel
+from ptafp.likelihood import jax_solver
 
 
 @pytest.fixture(autouse=True)
 def small_batches(monkeypatch):
     """So that a few hundred draws span several."""
-    monkeypatch.setattr(kernel, "_MOST_DRAWS", 128)
+    monkeypatch.setattr(jax_solver, "_MOST_DRAWS", 128)

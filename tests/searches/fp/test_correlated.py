@@ -7,9 +7,8 @@ from scipy import linalg, stats
 import ptafp
 from ptafp.calibration.simulation.native import NativeEngine
 from ptafp.calibration.simulation.scenario import Scenario
-from ptafp.common.sky import hellings_downs
+from ptafp.likelihood.correlated import CorrelatedArray
 from ptafp.reduction.reducer import reduce_realisations
-from ptafp.searches.fp.correlated import joint_products
 from ptafp.searches.fp.detection import detection_rates, ordinary_products
 from ptafp.searches.fp.optimal import optimal_snr
 from tests import builders, dense
@@ -18,6 +17,10 @@ from tests.builders import MODEL
 PULSARS = builders.array(4)
 NOISE = builders.noise(PULSARS) | {"gw_log10_A": -13.2}
 FREQUENCIES = [3e-9, 7.7e-9, 2.2e-8]
+
+
+def joint_products(array, values, correlations=None):
+    return CorrelatedArray.of(array, 4, correlations).at(values).template_products()
 
 
 @pytest.mark.parametrize("components", [4, 2])
@@ -37,7 +40,7 @@ def test_correlated_fp_matches_a_dense_solve(components):
 
 def test_without_correlations_it_is_ordinary_fp():
     search = ptafp.prepare(PULSARS, NOISE, MODEL, frequencies=[*FREQUENCIES, 1 / builders.YEAR])
-    found = joint_products(search.array, search.draws.point, 4, np.eye(4)).two_fp()
+    found = joint_products(search.array, search.draws.point, np.eye(4)).two_fp()
     np.testing.assert_allclose(found, ptafp.scan(search).two_fp_ml, rtol=1e-9)
 
 
@@ -59,8 +62,7 @@ def background():
 
 def test_under_a_strong_background_only_correlated_fp_follows_chi_squared(background):
     arrays, values = background
-    overlap = hellings_downs(arrays[0].positions)
-    correlated = np.array([joint_products(array, values, 4, overlap).two_fp()[0] for array in arrays])
+    correlated = np.array([joint_products(array, values).two_fp()[0] for array in arrays])
     ordinary = np.array([ordinary_products(array, values, 0)[0].two_fp()[0] for array in arrays])
     assert stats.kstest(correlated, stats.chi2(80).cdf).pvalue > 0.01
     assert correlated.var() == pytest.approx(160, rel=0.18)  # 3σ
@@ -69,8 +71,8 @@ def test_under_a_strong_background_only_correlated_fp_follows_chi_squared(backgr
 
 def test_detection_rates_start_at_the_false_alarm_rate(background):
     arrays, values = background
-    overlap, rng = hellings_downs(arrays[0].positions), np.random.default_rng(0)
-    rates = [detection_rates(a, values, joint_products(a, values, 4, overlap), 0, 0.1, rng) for a in arrays[:300]]
+    rng = np.random.default_rng(0)
+    rates = [detection_rates(a, values, joint_products(a, values), 0, 0.1, rng) for a in arrays[:300]]
     correlated, ordinary, calibrated = np.mean(rates, axis=0)
     assert [correlated[0], calibrated[0]] == pytest.approx([0.1, 0.1], abs=0.05)  # 3σ
     assert ordinary[0] > calibrated[0]

@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import ptafp
-from ptafp.likelihood import scan_kernel as kernel
-from ptafp.likelihood.scan_kernel import Kernel
+from ptafp.likelihood import jax_solver
+from ptafp.likelihood.jax_solver import JaxSolver
 from ptafp.searches.fp.false_alarm import p_global, p_local
 from tests import builders, dense
 from tests.builders import MODEL
@@ -85,17 +85,17 @@ def test_matches_fastfp_with_ecorr(peers, pytestconfig):
 
 
 def test_a_compiler_option_that_xla_has_dropped_changes_nothing(monkeypatch):
-    expected, known = builders.two_fp(PULSARS), dict(kernel._accepted(kernel._QUICK_COMPILE))
-    monkeypatch.setitem(kernel._QUICK_COMPILE, "xla_no_such_option", True)
-    assert kernel._accepted(kernel._QUICK_COMPILE) == known != {}
-    monkeypatch.setattr(kernel, "_compiled_loop", cache(kernel._compiled_loop.__wrapped__))
+    expected, known = builders.two_fp(PULSARS), dict(jax_solver._accepted(jax_solver._QUICK_COMPILE))
+    monkeypatch.setitem(jax_solver._QUICK_COMPILE, "xla_no_such_option", True)
+    assert jax_solver._accepted(jax_solver._QUICK_COMPILE) == known != {}
+    monkeypatch.setattr(jax_solver, "_compiled_loop", cache(jax_solver._compiled_loop.__wrapped__))
     np.testing.assert_allclose(builders.two_fp(PULSARS), expected, rtol=1e-11)
 
 
 def test_the_gpu_batching_path_agrees_on_the_cpu():
     search = ptafp.prepare(PULSARS, NOISE, MODEL, frequencies=8, chain=builders.chain(PULSARS, rows=400))
     looped, together = (
-        np.vstack([batch.shares() for batch in Kernel(search.array, "cpu", way).batches(search.draws.values)])
+        np.vstack([batch.shares() for batch in JaxSolver(search.array, "cpu", way).batches(search.draws.values)])
         for way in (False, True)
     )
     assert looped.shape == (300, 3, 8)

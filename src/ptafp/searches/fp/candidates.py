@@ -10,7 +10,8 @@ from ptafp.common.units import DAY_S, YEAR_S, Array
 from ptafp.reduction.reduced import ReducedArray
 from ptafp.searches.fp.false_alarm import p_global, p_local
 from ptafp.searches.fp.records import CandidateOptions
-from ptafp.searches.search import Search, keeps_warnings
+from ptafp.searches.search import Search
+from ptafp.searches.stored_warnings import keeps_warnings
 
 _CONTRIBUTING = 0.05  # a pulsar contributes where its own share has a false-alarm probability below this
 

@@ -5,9 +5,9 @@ from scipy import linalg, special
 
 from ptafp.common.sky import hellings_downs
 from ptafp.common.units import Array
-from ptafp.likelihood.solve import whiten
+from ptafp.likelihood.correlated import JointProducts
+from ptafp.likelihood.covariance import whiten
 from ptafp.reduction.reduced import ReducedArray
-from ptafp.searches.fp.correlated import JointProducts
 from ptafp.signals.population import random_amplitudes
 
 STRAINS = np.append(0, np.geomspace(1e-16, 1e-12, 49))
@@ -17,7 +17,7 @@ _SOURCES, _NULLS = 500, 20_000
 
 def ordinary_products(array: ReducedArray, values: Array, index: int) -> tuple[JointProducts, Array]:
     """Ordinary Fp's products at one frequency, and the covariance of its P under Hellings-Downs."""
-    deviations = np.repeat(np.sqrt(array.common_variances(values)), 2)
+    deviations = array.common_deviations(values)
     projections, blocks, responses = [], [], []
     for i, pulsar in enumerate(array.pulsars):
         white = whiten(pulsar, array.spectra.of_pulsar(i, values), array.spectra.common_modes[i])
@@ -27,8 +27,7 @@ def ordinary_products(array: ReducedArray, values: Array, index: int) -> tuple[J
         responses.append(templates @ white.modes * deviations)
     information, response = linalg.block_diag(*blocks), np.vstack(responses)
     between = np.kron(hellings_downs(array.positions) - np.eye(len(blocks)), np.ones((2, 2)))
-    visible = np.concatenate([pulsar.visible[index] for pulsar in array.pulsars])
-    products = JointProducts(np.concatenate(projections)[None], information[None], visible[None])
+    products = JointProducts(np.concatenate(projections)[None], information[None])
     return products, information + between * (response @ response.T)
 
 
@@ -57,7 +56,7 @@ def detection_rates(
     factor = ordinary.factor()[0]
     weights = linalg.eigvalsh(covariance, factor @ factor.T)
     true_threshold = np.quantile(rng.standard_normal((_NULLS, len(weights))) ** 2 @ weights, 1 - false_alarm)
-    threshold = special.chdtri(ordinary.visible.sum(), false_alarm)
+    threshold = special.chdtri(array.degrees_of_freedom[:, index].sum(), false_alarm)
     plain, correlated = (
         two_fp(factor, ordinary.projection[0]),
         two_fp(joint.factor()[index], joint.projection[index]),

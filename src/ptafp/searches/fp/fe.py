@@ -12,7 +12,8 @@ from ptafp.common.sky import antenna_patterns
 from ptafp.common.units import Array
 from ptafp.searches.bins import nearest_bin
 from ptafp.searches.fp.records import SkyMapOptions
-from ptafp.searches.search import Search, keeps_warnings
+from ptafp.searches.search import Search
+from ptafp.searches.stored_warnings import keeps_warnings
 
 
 def pixel_angles(nside: int) -> tuple[Array, Array]:

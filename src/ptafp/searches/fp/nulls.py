@@ -6,11 +6,12 @@ import xarray as xr
 from ptafp.common.progress import Progress
 from ptafp.common.seeds import stream
 from ptafp.common.units import Array
-from ptafp.likelihood.solve import whiten
+from ptafp.likelihood.covariance import whiten
 from ptafp.reduction.reduced import ReducedArray
 from ptafp.searches.fp.false_alarm import p_global, p_local
 from ptafp.searches.fp.records import SignificanceOptions
-from ptafp.searches.search import Search, keeps_warnings
+from ptafp.searches.search import Search
+from ptafp.searches.stored_warnings import keeps_warnings
 
 _CHUNK = 2000  # realisations in memory at once
 

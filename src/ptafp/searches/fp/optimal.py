@@ -4,13 +4,13 @@ import numpy as np
 
 from ptafp.common.sky import hellings_downs
 from ptafp.common.units import Array
-from ptafp.likelihood.solve import whiten
+from ptafp.likelihood.covariance import whiten
 from ptafp.reduction.reduced import ReducedArray
 
 
 def optimal_snr(array: ReducedArray, values: Array) -> float:
     """Σ Γ XᵀφX / √(Σ Γ² tr(ZφZφ)) over pairs, with X = FᵀC⁻¹r, Z = FᵀC⁻¹F and φ the common spectrum."""
-    deviations = np.repeat(np.sqrt(array.common_variances(values)), 2)
+    deviations = array.common_deviations(values)
     x, z = [], []
     for i, pulsar in enumerate(array.pulsars):
         white = whiten(pulsar, array.spectra.of_pulsar(i, values), array.spectra.common_modes[i])

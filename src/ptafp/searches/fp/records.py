@@ -29,6 +29,8 @@ SCAN = Statistic(
     columns=("two_fp_ml", "two_fp_mean", "two_fp_std", "p_local", "p_global"),
     figures="ptafp.report.figures.scan",
     headline="ptafp.searches.fp.scan:headline",
+    section="The search",
+    table_title="2Fp at each frequency",
 )
 
 
@@ -47,6 +49,8 @@ CORRELATED = Statistic(
     CorrelatedOptions,
     figures="ptafp.report.figures.follow_ups",
     lacks=lambda model: None if model.common_components else "Correlated Fp needs --common-components. Set it.",
+    section="The search",
+    table_title="Correlated Fp at each frequency",
 )
 
 
@@ -70,6 +74,8 @@ SKYMAP = Statistic(
     "ptafp.searches.fp.fe:sky_map",
     SkyMapOptions,
     figures="ptafp.report.figures.skymap",
+    section="The loudest peaks",
+    table_title="The peak of each sky map",
 )
 
 
@@ -86,6 +92,8 @@ CANDIDATES = Statistic(
     CandidateOptions,
     figures="ptafp.report.figures.follow_ups",
     headline="ptafp.searches.fp.candidates:headline",
+    section="The loudest peaks",
+    table_title="The loudest peaks, and the pulsars behind them",
 )
 
 
@@ -101,6 +109,8 @@ SIGNIFICANCE = Statistic(
     "ptafp.searches.fp.nulls:significance",
     SignificanceOptions,
     figures="ptafp.report.figures.follow_ups",
+    section="The search",
+    table_title="Global significance at each frequency",
 )
 
 
@@ -130,4 +140,6 @@ LIMITS = Statistic(
     "ptafp.calibration.limits:upper_limits",
     LimitOptions,
     figures="ptafp.report.figures.limits",
+    section="Upper limits",
+    table_title="Limits from Fp at each frequency",
 )

@@ -9,7 +9,8 @@ from ptafp.common.limits import MAX_ELEMENTS, check_limit
 from ptafp.common.progress import Progress
 from ptafp.common.units import Array
 from ptafp.searches.fp.false_alarm import p_global, p_local
-from ptafp.searches.search import Search, keeps_warnings, warn_above_model
+from ptafp.searches.search import Search, warn_above_model
+from ptafp.searches.stored_warnings import keeps_warnings
 
 
 def fp_variables(search: Search, two_fp_ml: Array, two_fp: Array) -> dict[str, Any]:

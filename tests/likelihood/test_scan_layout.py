@@ -20,7 +20,7 @@ def test_match_a_dense_solve_on_and_off_the_modes_in_any_order(log10_amplitude, 
     values = builders.noise(PULSARS, log10_amplitude, gamma)
     frequencies = np.array([40, 2, 3.3, 20, 1, 14 * (1 + 1e-7), 15, 44, 51]) / dense.interval(PULSARS)[1]
     search = ptafp.prepare(PULSARS, values, MODEL, frequencies=frequencies)
-    assert [len(search.kernel._operands[0].bands), len(search.kernel._operands[0].targets)] == [3, 3]
+    assert [len(search.kernel._layouts[0].bands), len(search.kernel._layouts[0].groups)] == [3, 3]
     expected = dense.shares(PULSARS, values, MODEL, search.array.frequency_hz)
     np.testing.assert_allclose(ptafp.scan(search).share_ml, expected, rtol=1e-8)
 
@@ -28,10 +28,10 @@ def test_match_a_dense_solve_on_and_off_the_modes_in_any_order(log10_amplitude, 
 TOGETHER = """
 from benchmarks.fastfp_peer import pin_to_one_core
 pin_to_one_core()
-from ptafp.likelihood.scan_kernel import Kernel
-from tests.searches.fp.test_bands import MODEL, PULSARS, builders, np, ptafp
+from ptafp.likelihood.jax_solver import JaxSolver
+from tests.likelihood.test_scan_layout import MODEL, PULSARS, builders, np, ptafp
 search = ptafp.prepare(PULSARS, builders.noise(PULSARS), MODEL, frequencies=44, chain=builders.chain(PULSARS, rows=8))
-found = [next(Kernel(search.array, "cpu", way).batches(search.draws.values)).shares() for way in (False, True)]
+found = [next(JaxSolver(search.array, "cpu", way).batches(search.draws.values)).shares() for way in (False, True)]
 np.testing.assert_allclose(*found, rtol=1e-9)
 """
 

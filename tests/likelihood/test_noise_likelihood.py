@@ -6,13 +6,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import ptafp
-from ptafp.likelihood import lapack
-from ptafp.likelihood import noise as likelihood
-from ptafp.likelihood.noise import Likelihood
+from ptafp.likelihood import lanes, solver
+from ptafp.likelihood.lanes import LaneSolver
 from ptafp.noise.model import build_model
 from tests import builders, dense
 from tests.builders import MODEL
-from tests.inference.sampling.test_factor import dense_cost
+from tests.likelihood.test_lanes import dense_cost
 
 PULSARS = [builders.pulsar(0), builders.pulsar(1, years=1.5)]  # one of full rank, and one far from it
 NOISE, WIDE = builders.noise(PULSARS), replace(MODEL, red_components=25)
@@ -20,7 +19,7 @@ ARRAY = ptafp.prepare(PULSARS, NOISE, WIDE, frequencies=1).array
 
 
 def terms(array, values):
-    return Likelihood(array).terms(np.array([values[name] for name in array.model.parameters]))
+    return LaneSolver(array).log_likelihoods(np.array([values[name] for name in array.model.parameters]))
 
 
 @given(st.floats(-20, -12), st.floats(0, 7), st.floats(-18, -13))
@@ -35,7 +34,7 @@ def test_matches_a_dense_calculation(log10_amplitude, gamma, common):
 @pytest.mark.parametrize("share", [0.0, 2.0])  # in lanes, and alone
 @pytest.mark.parametrize("gamma", [0.0, 3.5, 7.0])
 def test_the_loudest_noise_of_the_prior_loses_no_accuracy(monkeypatch, share, gamma):
-    monkeypatch.setattr(likelihood, "_SHARE_PER_ROW", share)
+    monkeypatch.setattr(lanes, "_SHARE_PER_ROW", share)
     loud = builders.noise(PULSARS, -11, gamma)
     expected = [[dense.exact_log_likelihood(p, PULSARS, values, WIDE) for p in PULSARS] for values in (NOISE, loud)]
     found = terms(ARRAY, loud) - terms(ARRAY, NOISE)
@@ -43,11 +42,11 @@ def test_the_loudest_noise_of_the_prior_loses_no_accuracy(monkeypatch, share, ga
 
 
 def test_its_two_forms_agree(monkeypatch):
-    monkeypatch.setattr(likelihood, "_SHARE_PER_ROW", 2.0)
-    assert [Likelihood(ARRAY)._by_lapack[i]._gram is not None for i in (0, 1)] == [True, False]
+    monkeypatch.setattr(lanes, "_SHARE_PER_ROW", 2.0)
+    assert [LaneSolver(ARRAY)._triangular[i]._gram is not None for i in (0, 1)] == [True, False]
     found = []
     for share in (0.0, 1.0):
-        monkeypatch.setattr(lapack, "_LOW_RANK", share)
+        monkeypatch.setattr(solver, "_LOW_RANK", share)
         found.append(terms(ARRAY, NOISE))
     np.testing.assert_allclose(*found, atol=1e-9)
 
@@ -55,15 +54,15 @@ def test_its_two_forms_agree(monkeypatch):
 def test_lanes_and_lapack_agree(monkeypatch):
     found = []
     for share, left in ((0.0, 0), (2.0, 2)):
-        monkeypatch.setattr(likelihood, "_SHARE_PER_ROW", share)
-        assert len(Likelihood(ARRAY)._by_lapack) == left
+        monkeypatch.setattr(lanes, "_SHARE_PER_ROW", share)
+        assert len(LaneSolver(ARRAY)._by_lapack) == left
         found.append(terms(ARRAY, NOISE))
     np.testing.assert_allclose(*found, rtol=0, atol=1e-9)
 
 
 def test_pulsars_of_unlike_models_keep_their_own_terms(monkeypatch):
     """Several groups, one pulsar alone, and one with no red noise at all, asked for in any order."""
-    monkeypatch.setattr(likelihood, "_SHARE_PER_ROW", 0.03)
+    monkeypatch.setattr(lanes, "_SHARE_PER_ROW", 0.03)
     pulsars = [replace(builders.pulsar(years=3 + i / 2, seed=i), name=f"J00{10 + i}+0000") for i in range(17)]
     counts = {
         f"{p.name}_red_noise_components": count for p, count in zip(pulsars, [25, 0, *[5, 6, 6] * 5], strict=True)
@@ -71,7 +70,7 @@ def test_pulsars_of_unlike_models_keep_their_own_terms(monkeypatch):
     noise = builders.noise(pulsars, common=False)
     noise = {name: value for name, value in noise.items() if not name.startswith(f"{pulsars[1].name}_red")}
     array = ptafp.prepare(pulsars, noise | counts, replace(MODEL, common_components=0), frequencies=1).array
-    subject, values = Likelihood(array), np.array([noise[name] for name in array.model.parameters])
+    subject, values = LaneSolver(array), np.array([noise[name] for name in array.model.parameters])
     assert 0 in subject._by_lapack and len(subject._members) > 1 and not array.pulsars[1].basis.size
     expected = np.array(
         [
@@ -80,14 +79,14 @@ def test_pulsars_of_unlike_models_keep_their_own_terms(monkeypatch):
         ]
     )
     for chosen in ([7], [1, 0], [10, 2, 5], [], range(17)):
-        subject.terms(values + 0.1)  # leaves stale results behind
+        subject.log_likelihoods(values + 0.1)  # leaves stale results behind
         chosen = np.array(chosen, int)
-        np.testing.assert_allclose(subject.terms(values, chosen), expected[chosen], rtol=1e-10)
+        np.testing.assert_allclose(subject.log_likelihoods(values, chosen), expected[chosen], rtol=1e-10)
 
 
 @pytest.mark.parametrize(("count", "rank", "left"), [(8, 100, 0), (2, 100, 2), (8, 200, 0), (8, 400, 8), (11, 30, 0)])
 def test_a_few_large_matrices_go_to_lapack(count, rank, left):
-    assert len(likelihood._grouped([(rank, rank)] * count, 8)[1]) == left
+    assert len(lanes._grouped([(rank, rank)] * count, 8)[1]) == left
 
 
 def assert_matches_enterprise(pulsars, noise, model, tolerance):

@@ -1,0 +1,161 @@
+"""A solver for the products of the templates and the residual, which JAX compiles for a CPU or a GPU.
+
+For each draw it forms K = I + R Φ Rᵀ = L Lᵀ, whitens the templates and the residual by L⁻¹, and sums their products.
+Every product is then a sum of squares or a plain dot product, so nothing cancels at any amplitude. Factoring
+RᵀR + Φ⁻¹ instead would save forming K, but it cancels under loud noise, and the sums that it needs cost what it saves.
+`scan_layout` arranges the matrices so that each step can skip their zeros.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cache
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from ptafp.common.units import Array
+from ptafp.likelihood.device import choose_device
+from ptafp.likelihood.products import Products
+from ptafp.likelihood.scan_layout import Bands, ScanLayout
+from ptafp.likelihood.solver import Solver
+from ptafp.reduction.reduced import ReducedArray
+
+_BATCH_BYTES = 32e6  # bounds the memory of a scan, whatever the size of the array
+_MOST_DRAWS = 512  # in a batch. A short batch is padded to the full size, so a larger one would be wasted on few draws.
+# The time goes into LAPACK and matrix products, so optimising the code around them only delays the start.
+_QUICK_COMPILE = {
+    "xla_backend_optimization_level": 1,
+    "xla_llvm_disable_expensive_passes": True,
+    "xla_cpu_use_fusion_emitters": False,
+    "xla_cpu_parallel_codegen_split_count": 1,
+}
+
+
+def _pair_terms(templates: Any, residual: Any) -> tuple[Any, ...]:
+    """The five arrays, each (rows, frequencies), whose sums over rows are Q₁₁, Q₁₂, Q₂₂, P₁ and P₂.
+
+    `templates` is (rows, 2 × frequencies), and an odd last column is left out. `residual` is (rows, 1).
+    """
+    count = templates.shape[1] // 2
+    first, second = templates[:, :count], templates[:, count : 2 * count]
+    return first * first, first * second, second * second, first * residual, second * residual
+
+
+def _factor(variances: jax.Array, bands: Bands) -> jax.Array:
+    """L, for the variance of each column of R. Only K's upper triangle is formed, one band of rows at a time."""
+    upper = [(rows * variances[-rows.shape[1] :]) @ later_rows for rows, later_rows in bands]
+    size = upper[0].shape[1]
+    covariance = jnp.vstack([jnp.pad(band, [(0, 0), (size - band.shape[1], 0)]) for band in upper]) + jnp.eye(size)
+    # The transposes here and below are free: they give LAPACK the column-major layout that it would otherwise copy to.
+    return lax.linalg.cholesky(covariance.T, symmetrize_input=False)
+
+
+def _whitened(factor: jax.Array, group: jax.Array) -> jax.Array:
+    """The last rows of L⁻¹ v, for vectors v that are zero but for their last rows, which `group` holds."""
+    corner = factor[-len(group) :, -len(group) :]
+    return lax.linalg.triangular_solve(corner, group.T, left_side=False, lower=True, transpose_a=True).T
+
+
+def _summed(terms: tuple[jax.Array, ...]) -> jax.Array:
+    """Sum each array over its rows. One reduction over all five makes a single pass through memory."""
+    return jnp.stack(lax.reduce(terms, (0.0,) * len(terms), lambda a, b: tuple(map(jnp.add, a, b)), (0,)))
+
+
+def _one_draw(variances: jax.Array, bands: Bands, groups: list[jax.Array]) -> jax.Array:
+    """The inside part of the five products, as (5, frequencies in the order of the groups)."""
+    factor = _factor(variances, bands)
+    whitened = [_whitened(factor, group) for group in groups]
+    residual = whitened[0][:, -1:]
+    return jnp.hstack([_summed(_pair_terms(group, residual[-len(group) :])) for group in whitened])
+
+
+_all_at_once = jax.jit(jax.vmap(_one_draw, (0, None, None)))
+
+
+def _one_by_one(variances: jax.Array, bands: Bands, groups: list[jax.Array], count: int) -> jax.Array:
+    """The products of the first `count` draws of a batch.
+
+    On a CPU, batched LAPACK calls wait on XLA's thread pool from inside it, and can deadlock on few cores.
+    A loop of single calls never enters the pool.
+    """
+
+    def step(i: jax.Array, products: jax.Array) -> jax.Array:
+        draw = lax.dynamic_index_in_dim(variances, i, keepdims=False, allow_negative_indices=False)
+        found = _one_draw(draw, bands, groups)
+        return lax.dynamic_update_index_in_dim(products, found, i, 0, allow_negative_indices=False)
+
+    frequencies = sum(group.shape[1] for group in groups) // 2
+    return lax.fori_loop(0, count, step, jnp.zeros((len(variances), 5, frequencies)))
+
+
+def _accepted(options: dict[str, Any]) -> dict[str, Any]:
+    """XLA's options come and go between versions, and it refuses one that it does not know."""
+    try:
+        jax.jit(lambda x: x, compiler_options=options)(0.0)
+    except jax.errors.JaxRuntimeError:
+        return {name: value for name, value in options.items() if len(options) > 1 and _accepted({name: value})}
+    return options
+
+
+@cache
+def _compiled_loop() -> Any:
+    return jax.jit(_one_by_one, compiler_options=_accepted(_QUICK_COMPILE))
+
+
+class JaxSolver(Solver):
+    """A `Solver` with faster `batches`.
+
+    Args:
+        array: The reduced pulsars.
+        device: "auto", "cpu" or "gpu".
+        together: Whether to solve a batch's draws at once, which is the default on a GPU only.
+    """
+
+    def __init__(self, array: ReducedArray, device: str = "auto", together: bool | None = None) -> None:
+        super().__init__(array)
+        self._device = choose_device(device)
+        self._together = self._device.platform != "cpu" if together is None else together
+        # No red noise touches the outside part of each product, (5, frequencies), so it is the same in every draw.
+        self._outside = [
+            np.sum(_pair_terms(p.templates_outside, p.residual_outside[:, None]), 1) for p in array.pulsars
+        ]
+        self._layouts = {i: self._on_device(i) for i, pulsar in enumerate(array.pulsars) if pulsar.basis.size}
+        floats_per_draw = 5 * len(array.pulsars) * len(array.frequency_hz)
+        if self._together:
+            floats_per_draw = max(floats_per_draw, *(2 * p.basis.size + p.templates.size for p in array.pulsars))
+        self._batch_size = int(np.clip(_BATCH_BYTES // (8 * floats_per_draw), 1, _MOST_DRAWS))
+
+    @property
+    def device(self) -> str:
+        """Where it runs: "cpu" or "gpu"."""
+        return str(self._device.platform)
+
+    def _on_device(self, index: int) -> ScanLayout:
+        layout = ScanLayout.of(self.array.pulsars[index], self.array.varying_columns(index))
+        if self._device.platform == "cpu":  # it reads NumPy's arrays as they are
+            return layout
+        with jax.enable_x64(True):
+            bands, groups = jax.device_put((layout.bands, layout.groups), self._device)
+        return replace(layout, bands=bands, groups=groups)
+
+    def _inside(self, index: int, values: Array) -> Array:
+        """The inside part of one pulsar's products, (draws, 5, frequencies)."""
+        layout = self._layouts[index]
+        variances = np.zeros((self._batch_size, len(layout.modes)))  # one size of batch, because each is compiled
+        variances[: len(values)] = self.array.spectra.of_pulsar(index, values)[:, layout.modes]
+        with jax.enable_x64(True), jax.default_device(self._device):
+            inputs = variances, layout.bands, layout.groups
+            inside = _all_at_once(*inputs) if self._together else _compiled_loop()(*inputs, len(values))
+        return np.asarray(inside)[: len(values)].take(layout.places, axis=-1)
+
+    def batches(self, values: Array) -> Iterator[Products]:
+        visible = self.array.visible
+        for start in range(0, len(values), self._batch_size):
+            rows = values[start : start + self._batch_size]
+            products = np.empty((len(rows), len(visible), *self._outside[0].shape))
+            for i, outside in enumerate(self._outside):
+                np.add(outside, self._inside(i, rows) if i in self._layouts else 0, out=products[:, i])
+            yield Products(products, visible)
