@@ -4,13 +4,12 @@ import time
 from collections.abc import Iterator
 
 from benchmarks.process import call
-from ptafp.calibration.campaign.block import METHODS
+from ptafp.calibration.campaign.block import run_block
 from ptafp.calibration.campaign.options import CADENCE_DAYS, Extension, ForecastOptions
 from ptafp.calibration.campaign.plan import make_plan
 from ptafp.calibration.campaign.summary import summarise
 from ptafp.calibration.campaign.words import sensitivity_words
 from ptafp.calibration.forecast import table_search
-from ptafp.calibration.realisations import at_frequencies
 from ptafp.calibration.simulation.table import read_array
 from ptafp.common.files import pipeline_folder
 from ptafp.searches.search import Search
@@ -23,11 +22,11 @@ def campaign() -> dict:
     """At 4/T, which is 7.9 nHz. The CPU seconds of each method, and of all."""
     start = time.process_time()
     search = table_search(read_array(pipeline_folder() / "data/array.csv"), CADENCE_DAYS, Extension(), OPTIONS, 0)
-    plan = make_plan(Search(at_frequencies(search.array, [3]), search.draws, "cpu"), OPTIONS, "none")
+    plan = make_plan(Search(search.array.at_frequencies([3]), search.draws, "cpu"), OPTIONS, "none")
     blocks, seconds = [], {"grid": 0.0, "bayes": 0.0}
     for method, indices in OPTIONS.blocks:
         before = time.process_time()
-        blocks.append((method, METHODS[method](plan, indices, lambda: None)))
+        blocks.append(run_block(plan, method, indices))
         seconds[method] += time.process_time() - before
     result = summarise(plan, blocks)
     missed = result.attrs["not_converged_bayes"]

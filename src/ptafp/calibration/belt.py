@@ -1,4 +1,7 @@
-"""Neyman's belt for NMFP: the values that sources of each strain give when the noise is fitted again."""
+"""Neyman's belt for NMFP: the values that sources of each strain give when the noise is fitted again.
+
+The limit is the strain at which the belt's lower edge reaches the data's NMFP (Neyman 1937).
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -11,11 +14,14 @@ from ptafp.calibration.realisations import draw_noise, even_sources
 from ptafp.calibration.refit import Injections, refitted_fp
 from ptafp.common.seeds import stream
 from ptafp.common.units import Array
-from ptafp.inference.grids.targets import NoisePrior
+from ptafp.inference.grids.prior import NoisePrior
 
-_RUNGS, _MOST_PASSES = 4, 3  # a pass adds this many strains at the frequencies that need louder ones
-_LOWEST_BINS = 2.5  # in 1/T. Below it red noise absorbs nearly all of a source, so the rungs are further apart.
-_POINTS = 200
+# A pass adds this many strains at the frequencies that need louder ones. The first is the limit with fixed noise, and
+# each is twice the last, so all passes reach 2,000 times higher.
+_STRAINS_IN_PASS, _MOST_PASSES = 4, 3
+_RATIO, _WIDE_RATIO = 2.0, 4.0
+_LOWEST_BINS = 2.5  # in 1/T. Below it red noise absorbs nearly all of a source, so the strains take the wide ratio.
+_POINTS = 200  # of the interpolated belt. After one pass they are about 1% apart.
 
 
 @dataclass(frozen=True)
@@ -23,13 +29,14 @@ class Belt:
     """The injections at one frequency."""
 
     observed: float  # the data's NMFP, from the same grid
-    rungs: Array  # strains that rise from 0
-    two_fp: Array  # (rungs, injections)
-    p_local: Array  # (rungs, injections)
+    injected: Array  # the strains h₀, which rise from 0
+    two_fp: Array  # (injected strains, sources)
+    p_local: Array  # (injected strains, sources)
 
     @property
     def strains(self) -> Array:
-        return np.geomspace(self.rungs[1], self.rungs[-1] + self.rungs[1], _POINTS) - self.rungs[1]
+        """Finer strains from 0 to the loudest: evenly spaced where faint, and in the logarithm where loud."""
+        return np.geomspace(self.injected[1], self.injected[-1] + self.injected[1], _POINTS) - self.injected[1]
 
     @property
     def floor(self) -> float:
@@ -38,7 +45,7 @@ class Belt:
 
     def _between(self, values: Array) -> Array:
         """Each injection's value at all `strains`."""
-        known, wanted = np.log(self.rungs + self.rungs[1]), np.log(self.strains + self.rungs[1])
+        known, wanted = np.log(self.injected + self.injected[1]), np.log(self.strains + self.injected[1])
         return np.asarray(interpolate.pchip_interpolate(known, values, wanted))
 
     def lower_edge(self, confidence: float) -> Array:
@@ -75,25 +82,27 @@ def lay_belts(
     rows = np.linspace(0, len(draws) - 1, count).round().astype(int)
     arrays = [draw_noise(array, draws[row], stream(seed, "belt", "noise", i)) for i, row in enumerate(rows)]
     sources = even_sources(array.positions, count + 1, stream(seed, "belt", "sources"))
-    ratios = np.where(array.frequency_hz * array.span_s < _LOWEST_BINS, 4.0, 2.0)
+    ratios = np.where(array.frequency_hz * array.span_s < _LOWEST_BINS, _WIDE_RATIO, _RATIO)
 
     belts: dict[int, Belt] = {}
     waiting = np.flatnonzero(np.isfinite(lowest))
     for number in range(_MOST_PASSES):
         if not len(waiting):
             break
-        strains = lowest[waiting, None] * ratios[waiting, None] ** (_RUNGS * number + np.arange(_RUNGS))
+        strains = lowest[waiting, None] * ratios[waiting, None] ** (
+            _STRAINS_IN_PASS * number + np.arange(_STRAINS_IN_PASS)
+        )
         strains = np.pad(strains, ((0, 0), (int(number == 0), 0)))
         injections = Injections(waiting, np.broadcast_to(sources, (len(waiting), *sources.shape)), strains)
         two_fp, p_local = refitted_fp(prior, [*arrays, array], injections, tick)
-        for case, frequency in enumerate(waiting.tolist()):
-            new = Belt(two_fp[case, 0, -1], strains[case], two_fp[case, :, :-1], p_local[case, :, :-1])
+        for series, frequency in enumerate(waiting.tolist()):
+            new = Belt(two_fp[series, 0, -1], strains[series], two_fp[series, :, :-1], p_local[series, :, :-1])
             belts[frequency] = _joined(belts[frequency], new) if number else new
         waiting = waiting[[not is_enough(belts[frequency]) for frequency in waiting.tolist()]]
     return belts
 
 
 def _joined(lower: Belt, upper: Belt) -> Belt:
-    rungs = np.append(lower.rungs, upper.rungs)
+    injected = np.append(lower.injected, upper.injected)
     two_fp, p_local = np.vstack([lower.two_fp, upper.two_fp]), np.vstack([lower.p_local, upper.p_local])
-    return Belt(lower.observed, rungs, two_fp, p_local)
+    return Belt(lower.observed, injected, two_fp, p_local)

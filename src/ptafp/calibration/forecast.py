@@ -21,8 +21,8 @@ from ptafp.common.seeds import stream
 from ptafp.common.steps import Steps
 from ptafp.noise.options import ModelOptions
 from ptafp.searches.prepare import prepare
-from ptafp.searches.results import stored_warnings, with_warnings
-from ptafp.searches.search import Search, keeps_warnings
+from ptafp.searches.search import Search
+from ptafp.searches.stored_warnings import keeps_warnings, stored_warnings, with_warnings
 
 _YEAR_DAYS = 365.25
 
@@ -66,13 +66,13 @@ def table_search(
 
 def side_by_side(campaigns: Sequence[xr.Dataset], labels: Sequence[str]) -> xr.Dataset:
     """The campaigns along the dimension `array`. What is an attribute of each becomes a variable if it can differ."""
-    own_names = ("span_s", "map_frequency_hz", "coverage_p", "not_converged")
-    each_own = []
+    differing = ("span_s", "map_frequency_hz", "coverage_p", "not_converged")
+    parts = []
     for result in campaigns:
-        facts = {name: value for name, value in result.attrs.items() if name.startswith(own_names)}
-        each_own.append(result.drop_dims(["pulsar"]).assign(facts | {"pulsars": result.sizes["pulsar"]}))
-    found = xr.concat(each_own, "array").assign_coords(array=list(labels))
-    left_out = (*own_names, "inputs", "trials")
+        facts = {name: value for name, value in result.attrs.items() if name.startswith(differing)}
+        parts.append(result.drop_dims(["pulsar"]).assign(facts | {"pulsars": result.sizes["pulsar"]}))
+    found = xr.concat(parts, "array").assign_coords(array=list(labels))
+    left_out = (*differing, "inputs", "trials")
     found.attrs = {name: value for name, value in campaigns[0].attrs.items() if not name.startswith(left_out)}
     found.attrs |= {"kind": "forecast", "table_dimension": "array frequency_hz", "warnings": json.dumps([])}
     by_array = zip(labels, map(stored_warnings, campaigns), strict=True)

@@ -7,18 +7,20 @@ from ptafp.searches.bayes.kernels import compiled, decay, single
 
 
 @compiled
-def _projections(nodes: Array, slopes: Array, shrink: Array, templates: Array, residuals: Array) -> Array:
-    """P of these nodes, as (2 × nodes, realisations). `templates` is (slopes, 2, k), and the nodes are in order."""
-    filters = np.empty((2 * len(nodes), shrink.shape[1]), single)
+def _projections(
+    nodes: Array, gamma_nodes: Array, inverse_variances: Array, templates: Array, residuals: Array
+) -> Array:
+    """P of these nodes, as (2 × nodes, realisations). `templates` is (gammas, 2, k), and the nodes are in order."""
+    filters = np.empty((2 * len(nodes), inverse_variances.shape[1]), single)
     found = np.empty((2 * len(nodes), residuals.shape[2]), single)
     first = 0
     for place, node in enumerate(nodes):
-        slope = slopes[node]
-        for i in range(shrink.shape[1]):
-            filters[2 * place, i] = shrink[node, i] * templates[slope, 0, i]
-            filters[2 * place + 1, i] = shrink[node, i] * templates[slope, 1, i]
-        if place == len(nodes) - 1 or slopes[nodes[place + 1]] != slope:
-            np.dot(filters[first : 2 * place + 2], residuals[slope], found[first : 2 * place + 2])
+        gamma_node = gamma_nodes[node]
+        for i in range(inverse_variances.shape[1]):
+            filters[2 * place, i] = inverse_variances[node, i] * templates[gamma_node, 0, i]
+            filters[2 * place + 1, i] = inverse_variances[node, i] * templates[gamma_node, 1, i]
+        if place == len(nodes) - 1 or gamma_nodes[nodes[place + 1]] != gamma_node:
+            np.dot(filters[first : 2 * place + 2], residuals[gamma_node], found[first : 2 * place + 2])
             first = 2 * place + 2
     return found
 
@@ -54,8 +56,8 @@ def _add_strain(factors: Array, white: Array, log_peaks: Array, x: Array, y: Arr
 @compiled
 def add_pulsar(
     log_weights: Array,
-    slopes: Array,
-    shrink: Array,
+    gamma_nodes: Array,
+    inverse_variances: Array,
     residuals: Array,
     templates: Array,
     unreached: Array,
@@ -69,31 +71,31 @@ def add_pulsar(
 
     Args:
         log_weights: (nodes, realisations), without a source.
-        slopes, shrink: Each node's γ as an index, and its (nodes, k) inverse covariance.
-        residuals: (slopes, k, realisations)
-        templates: (cases, slopes, 2, k)
-        unreached: (cases, 2, realisations): the part of P that red noise does not touch.
-        factors: (cases, nodes, 3): L₁₁, L₂₁ and L₂₂. They are 0 for a template that the timing model absorbs.
-        is_kept: (cases, nodes)
-        sources: (cases, 2, realisations): the templates' amplitudes at h₀ = 1.
-        strains: (cases, rungs)
-        totals: (cases, rungs, 3, realisations)
+        gamma_nodes, inverse_variances: Each node's γ as an index, and its (nodes, k) diagonal inverse covariance.
+        residuals: (gammas, k, realisations)
+        templates: (series, gammas, 2, k)
+        unreached: (series, 2, realisations): the part of P that red noise does not touch.
+        factors: (series, nodes, 3): L₁₁, L₂₁ and L₂₂. They are 0 for a template that the timing model absorbs.
+        is_kept: (series, nodes)
+        sources: (series, 2, realisations): the templates' amplitudes at h₀ = 1.
+        strains: (series, strains)
+        totals: (series, strains, 3, realisations)
     """
-    for case in range(len(strains)):
-        nodes = np.flatnonzero(is_kept[case])
-        white = _projections(nodes, slopes, shrink, templates[case], residuals)
-        own, log_peaks = factors[case][nodes], log_weights[nodes]
+    for series in range(len(strains)):
+        nodes = np.flatnonzero(is_kept[series])
+        white = _projections(nodes, gamma_nodes, inverse_variances, templates[series], residuals)
+        kept_factors, log_peaks = factors[series][nodes], log_weights[nodes]
         for place in range(len(nodes)):
-            l11, l21, l22 = own[place]
+            l11, l21, l22 = kept_factors[place]
             over_l11 = single(1 / l11 if l11 > 0 else 0)
             over_l22 = single(1 / l22 if l22 > 0 else 0)
             u, v, log_peak = white[2 * place], white[2 * place + 1], log_peaks[place]
             for i in range(len(u)):
-                u[i] = (u[i] + unreached[case, 0, i]) * over_l11
+                u[i] = (u[i] + unreached[series, 0, i]) * over_l11
             for i in range(len(u)):
-                v[i] = (v[i] + unreached[case, 1, i] - l21 * u[i]) * over_l22
+                v[i] = (v[i] + unreached[series, 1, i] - l21 * u[i]) * over_l22
             for i in range(len(u)):
                 log_peak[i] += (u[i] * u[i] + v[i] * v[i]) * single(0.5)
-        for rung in range(strains.shape[1]):
-            x, y = sources[case, 0] * strains[case, rung], sources[case, 1] * strains[case, rung]
-            _add_strain(own, white, log_peaks, x, y, totals[case, rung])
+        for strain in range(strains.shape[1]):
+            x, y = sources[series, 0] * strains[series, strain], sources[series, 1] * strains[series, strain]
+            _add_strain(kept_factors, white, log_peaks, x, y, totals[series, strain])

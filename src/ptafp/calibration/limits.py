@@ -14,10 +14,12 @@ from ptafp.common.progress import Progress
 from ptafp.common.seeds import stream
 from ptafp.common.steps import Steps
 from ptafp.common.units import Array
-from ptafp.inference.grids.targets import NoisePrior
+from ptafp.inference.grids.prior import NoisePrior
 from ptafp.searches.fp.records import LimitOptions
-from ptafp.searches.search import Search, keeps_warnings
-from ptafp.signals.population import distance_mpc, random_amplitudes
+from ptafp.searches.search import Search
+from ptafp.searches.stored_warnings import keeps_warnings
+from ptafp.signals.conventions import distance_mpc
+from ptafp.signals.population import random_amplitudes
 
 _STRAINS = ("strain_limit", "sensitivity_strain")
 
@@ -35,7 +37,7 @@ def strain_for(probability: float, power: Array, threshold: Array | float, dof: 
         centrality = np.minimum(np.exp(log_power) * power / unit, 1e8)
         return float(special.chndtr(threshold, dof, centrality).mean()) - (1 - probability)
 
-    guess = np.log(np.max(threshold) + 10)
+    guess = np.log(np.max(threshold) + 10)  # (s|s) is near the threshold. The bracket is wide enough for any source.
     if shortfall(guess + 20) > 0:
         return np.inf
     return float(np.sqrt(np.exp(optimize.brentq(shortfall, guess - 30, guess + 20, xtol=1e-4)) / unit))
@@ -48,10 +50,10 @@ def _inject(search: Search, values: Array, sources: Array) -> tuple[Array, Array
     draw = 0
     for products in search.kernel.batches(values):
         for two_fp, q in zip(products.shares().sum(axis=1), products.of_sinusoids(search.array)[1], strict=True):
-            own = slice(draw, None, len(values))
-            outer = sources[own, :, :, None] * sources[own, :, None, :]
-            power[own] = np.tensordot(outer, q, ((1, 2, 3), (0, 2, 3))) / (2 * np.pi * frequency_hz) ** 2
-            observed[own], draw = two_fp, draw + 1
+            turn = slice(draw, None, len(values))
+            outer = sources[turn, :, :, None] * sources[turn, :, None, :]
+            power[turn] = np.tensordot(outer, q, ((1, 2, 3), (0, 2, 3))) / (2 * np.pi * frequency_hz) ** 2
+            observed[turn], draw = two_fp, draw + 1
     return power, observed
 
 

@@ -7,9 +7,9 @@ from scipy import interpolate, optimize, special, stats
 
 from ptafp.common.units import Array
 
-_RESAMPLES = 100
-_FINER = 3  # steps between two rungs
-_FOOT = 0.1  # a detection probability
+_RESAMPLES = 100  # of the bootstrap, which gives an error to 7% of itself
+_FINER = 3  # interpolated steps between two injected strains
+_FOOT = 0.1  # below this detection probability, false alarms flatten the curve, so the probit is not fitted there
 _WIDEST_PROBIT = 10.0  # a weak prior on the fit, for when one strain parts all the misses from all the detections
 
 
@@ -50,7 +50,7 @@ def _by_quantile(strains: Array, values: Array, level: float, detection: float) 
 def _by_probits(strains: Array, values: Array, level: float, detection: float) -> float:
     """The same if each realisation has one strain. The few at each are pooled by a probit that is linear in ln h₀."""
     passed, tried = (values > level).sum(axis=0), np.isfinite(values).sum(axis=0)
-    first = np.argmax(np.cumsum(passed) > _FOOT * np.cumsum(tried))  # below it, false alarms flatten the curve
+    first = np.argmax(np.cumsum(passed) > _FOOT * np.cumsum(tried))
     x, passed, tried = (each[max(first - 1, 0) :] for each in (np.log(strains / strains[0]), passed, tried))
 
     def cost(fit: Array) -> float:
@@ -68,14 +68,14 @@ def _by_probits(strains: Array, values: Array, level: float, detection: float) -
 class Detections:
     """Errors are standard errors, and allow for that of the threshold."""
 
-    probability: Array  # (rungs,)
+    probability: Array  # (strains,)
     error: Array
     sensitivity: float = np.nan  # also if it lies outside the strains tried
     sensitivity_error: float = np.nan
 
     @classmethod
     def of(cls, nulls: Array, values: Array, strains: Array, false_alarm: float, detection: float) -> "Detections":
-        """`values` is (realisations, rungs), with NaN where a strain was not tried."""
+        """`values` is (realisations, strains), with NaN where a strain was not tried."""
         rng, level = np.random.default_rng(0), float(threshold(nulls, false_alarm))
         levels = threshold(rng.choice(nulls, (_RESAMPLES, len(nulls))), false_alarm)
         tried = np.isfinite(values).sum(axis=0)

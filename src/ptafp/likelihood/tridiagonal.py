@@ -27,32 +27,32 @@ def reflected(reflectors: Array, factors: Array, columns: Array) -> Array:
 
 
 def tridiagonalise(matrices: Array, columns: Array) -> tuple[Array, Array, Array]:
-    """For (slopes, k, k) matrices: their diagonals, the elements left of those, and the turned (slopes, columns, k)."""
+    """For (n, k, k) matrices: their diagonals, the elements left of those, and the rotated (n, columns, k)."""
     count, size, _ = matrices.shape
-    diagonals, beside = np.zeros((2, count, size))
-    turned = np.tile(columns.T, (count, 1, 1))
+    diagonals, subdiagonal = np.zeros((2, count, size))
+    rotated = np.tile(columns.T, (count, 1, 1))
     for i in range(count if size else 0):
-        packed, diagonals[i], beside[i, 1:], factors, _ = lapack.dsytrd(matrices[i].T, lower=True)
-        turned[i, :, 1:] = reflected(packed[1:, :-1], factors, columns[1:]).T
-    return diagonals + _ROUNDING * diagonals.max(axis=1, initial=0, keepdims=True), beside, turned
+        packed, diagonals[i], subdiagonal[i, 1:], factors, _ = lapack.dsytrd(matrices[i].T, lower=True)
+        rotated[i, :, 1:] = reflected(packed[1:, :-1], factors, columns[1:]).T
+    return diagonals + _ROUNDING * diagonals.max(axis=1, initial=0, keepdims=True), subdiagonal, rotated
 
 
 @compiled
-def _factor(diagonal: Array, beside: Array, squares: Array, factor: Array, log_det: Array) -> None:
+def _factor(diagonal: Array, subdiagonal: Array, amplitudes_squared: Array, factor: Array, log_det: Array) -> None:
     """I + A² M = L D Lᵀ for each A². `factor`, (k, 2, amplitudes), gets L's elements left of its diagonal and 1 / D."""
-    above, determinant = np.zeros(len(squares)), np.ones(len(squares))
+    above, determinant = np.zeros(len(amplitudes_squared)), np.ones(len(amplitudes_squared))
     for i in range(len(diagonal)):
-        for a in range(len(squares)):
-            left = squares[a] * beside[i] * above[a]
-            pivot = max(1 + squares[a] * (diagonal[i] - left * beside[i]), 1.0)
+        for a in range(len(amplitudes_squared)):
+            left = amplitudes_squared[a] * subdiagonal[i] * above[a]
+            pivot = max(1 + amplitudes_squared[a] * (diagonal[i] - left * subdiagonal[i]), 1.0)
             above[a] = 1 / pivot
             factor[i, 0, a], factor[i, 1, a] = left, above[a]
             determinant[a] *= pivot
-        for a in range(len(squares)):
+        for a in range(len(amplitudes_squared)):
             if determinant[a] > _LARGE:
                 log_det[a] += np.log(determinant[a])
                 determinant[a] = 1
-    for a in range(len(squares)):
+    for a in range(len(amplitudes_squared)):
         log_det[a] += np.log(determinant[a])
 
 
@@ -75,29 +75,35 @@ def _add_two_rows(sums: Array, upper: Array, lower: Array, pair: tuple[float, ..
 
 @compiled
 def products(
-    diagonal: Array, beside: Array, squares: Array, columns: Array, places: Array, rest: Array, found: Array
+    diagonal: Array,
+    subdiagonal: Array,
+    amplitudes_squared: Array,
+    columns: Array,
+    places: Array,
+    unreached: Array,
+    found: Array,
 ) -> Array:
-    """Write Q₁₁, Q₁₂, Q₂₂, P₁, P₂ and the residual's χ² to `found`, (targets, 6, amplitudes), and return ln det.
+    """Write Q₁₁, Q₁₂, Q₂₂, P₁, P₂ and the residual's χ² to `found`, (cases, 6, amplitudes), and return ln det.
 
-    `columns` is (columns, k). `places`, (3, targets), says which are each target's two templates and its residual.
-    `rest`, (targets, 6), is what the other directions add.
+    `columns` is (columns, k). `places`, (3, cases), says which are each case's two templates and its residual.
+    `unreached`, (cases, 6), is what the other directions add.
     """
-    size, log_det = len(diagonal), np.zeros(len(squares))
+    size, log_det = len(diagonal), np.zeros(len(amplitudes_squared))
     # The compiler makes vector instructions of the loop over amplitudes only if these arrays have a fixed width.
     factor, sums = np.zeros((size + size % 2, 2, _WIDTH)), np.empty((9, _WIDTH))
-    own = np.zeros((len(factor), 3))
-    for start in range(0, len(squares), _WIDTH):
-        count = min(_WIDTH, len(squares) - start)
-        _factor(diagonal, beside, squares[start : start + count], factor, log_det[start:])
-        for target in range(len(found)):
+    chosen = np.zeros((len(factor), 3))
+    for start in range(0, len(amplitudes_squared), _WIDTH):
+        count = min(_WIDTH, len(amplitudes_squared) - start)
+        _factor(diagonal, subdiagonal, amplitudes_squared[start : start + count], factor, log_det[start:])
+        for case in range(len(found)):
             for j in range(3):
                 for i in range(size):
-                    own[i, j] = columns[places[j, target], i]
+                    chosen[i, j] = columns[places[j, case], i]
             sums[:] = 0
             for i in range(0, size, 2):
-                pair = own[i, 0], own[i, 1], own[i, 2], own[i + 1, 0], own[i + 1, 1], own[i + 1, 2]
+                pair = chosen[i, 0], chosen[i, 1], chosen[i, 2], chosen[i + 1, 0], chosen[i + 1, 1], chosen[i + 1, 2]
                 _add_two_rows(sums, factor[i], factor[i + 1], pair, count + -count % _VECTOR)
             for j in range(6):
                 for a in range(count):
-                    found[target, j, start + a] = sums[j, a] + rest[target, j]
+                    found[case, j, start + a] = sums[j, a] + unreached[case, j]
     return log_det

@@ -14,7 +14,8 @@ from ptafp.common.pulsar import array_interval
 from ptafp.common.seeds import derived_seed
 from ptafp.common.units import Array
 from ptafp.common.versions import versions
-from ptafp.inference.grids.targets import NoisePrior, Targets
+from ptafp.inference.grids.cases import Cases
+from ptafp.inference.grids.prior import NoisePrior
 from ptafp.inference.sampling.options import SamplerOptions
 from ptafp.noise.model import build_model
 from ptafp.pipeline.batches import indices
@@ -69,12 +70,12 @@ def block(
     options = BayesOptions(pulsar_term=settings.pulsar_term, priors=priors, scrambles=0, tolerance=settings.tolerance)
     bounds = SamplerOptions(priors=priors).bounds(model.red)
     prior = NoisePrior(arrays[0], bounds, bounds[None, :, 0])  # every parameter is on a grid or fixed
-    seed, targets = derived_seed(realisations[0].truth["seed"], "bayes"), Targets.all_of(tuple(arrays))
+    seed, cases = derived_seed(realisations[0].truth["seed"], "bayes"), Cases.all_of(tuple(arrays))
     driver = Driver(prior, options, seed)
-    found = _by_realisation(driver.run(targets), frequency_hz, options)
+    found = _by_realisation(driver.run(cases), frequency_hz, options)
     if settings.also_earth_term and options.pulsar_term != "none":
         driver = driver.without_pulsar_term()
-        earth = _by_realisation(driver.run(targets), frequency_hz, options)
+        earth = _by_realisation(driver.run(cases), frequency_hz, options)
         found["earth_term_log_bayes_factor"] = earth["log_bayes_factor"]
         found["earth_term_log_bayes_factor_error"] = earth["log_bayes_factor_error"]
         found["converged"] &= earth["converged"]

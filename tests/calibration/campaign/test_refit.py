@@ -7,10 +7,10 @@ import pytest
 from scipy import linalg, special, stats
 
 import ptafp
-from ptafp.calibration.realisations import at_frequencies, draw_noise, even_sources, sources_in, with_source
-from ptafp.calibration.refit import Injections, noise_prior, refitted_fp
-from ptafp.inference.grids.common_grid import CommonGrid
-from ptafp.likelihood.solve import chi_squared, whiten
+from ptafp.calibration.realisations import draw_noise, even_sources, sources_in, with_source
+from ptafp.calibration.refit import Injections, noise_prior, over_common_process, refitted_fp
+from ptafp.inference.grids.common_process import CommonGrid
+from ptafp.likelihood.covariance import chi_squared, whiten
 from ptafp.signals.population import random_amplitudes
 from tests import builders, dense
 
@@ -109,7 +109,7 @@ def test_other_noise_stays_at_its_values_as_if_it_were_fixed():
 
 def test_a_source_in_reduced_coordinates_is_that_in_the_residuals():
     array = ptafp.prepare(PULSARS, NOISE, builders.MODEL, frequencies=FREQUENCIES).array
-    found = at_frequencies(with_source(array, 1, 2e-13 * AMPLITUDES), [1])
+    found = with_source(array, 1, 2e-13 * AMPLITUDES).at_frequencies([1])
     loud = with_waveform(FREQUENCIES[1], 2e-13)
     values = np.array([NOISE[name] for name in array.model.parameters])
     for i, inverse in enumerate(dense.precisions(loud, NOISE, builders.MODEL)):
@@ -169,9 +169,9 @@ def test_a_common_process_that_absorbs_a_loud_source_leaves_2fp_its_own_narrow_s
 
     def evaluate(common):
         two_fp = modes * (loudness / 10 ** common[0]) ** 2
-        return np.array([[[(modes * np.log(two_fp) - two_fp) / 2, two_fp, 0 * two_fp]]])
+        return np.array([(modes * np.log(two_fp) - two_fp) / 2, two_fp, 0 * two_fp], np.float32)[:, None, None]
 
-    grid = CommonGrid(np.array([[-18, -11], [13 / 3, 13 / 3]]), 4e8, np.array([[-13, 13 / 3]]), evaluate)
-    mean, variance = grid.moments()
+    grid = CommonGrid(np.array([[-18, -11], [13 / 3, 13 / 3]]), 4e8, evaluate)
+    mean, variance = over_common_process(grid.spanning(np.array([[-13, 13 / 3]])))
     np.testing.assert_allclose(mean, modes, rtol=0.1)
     np.testing.assert_allclose(np.sqrt(variance), np.sqrt(2 * modes), rtol=0.2)

@@ -6,7 +6,8 @@ from scipy import stats
 
 import ptafp
 from ptafp.common.sky import direction
-from ptafp.inference.grids.targets import NoisePrior, Targets
+from ptafp.inference.grids.cases import Cases
+from ptafp.inference.grids.prior import NoisePrior
 from ptafp.noise.model import build_model
 from ptafp.reduction.reducer import reduce_realisations
 from ptafp.searches.bayes.driver import Driver
@@ -43,7 +44,7 @@ def posteriors():
     bounds = ptafp.SamplerOptions(priors=PRIORS).bounds(model.red)
     settings = BayesOptions(nside=2, strain_prior=STRAINS, priors=PRIORS, scrambles=0, tolerance=0.5)
     driver = Driver(NoisePrior(reduced[0], bounds, bounds[None, :, 0]), settings, seed=0)
-    estimates = [outcome.estimate for outcome in driver.run(Targets.all_of(tuple(reduced)))]
+    estimates = [outcome.estimate for outcome in driver.run(Cases.all_of(tuple(reduced)))]
     return truths, estimates, fine_grid(driver.log10_strains)
 
 

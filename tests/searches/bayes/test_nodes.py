@@ -1,4 +1,4 @@
-"""The noise nodes' arithmetic, and the place that the common process's lattice starts from."""
+"""The noise nodes' arithmetic, and the place that the common process's grid starts from."""
 
 import numpy as np
 import pytest
@@ -8,11 +8,12 @@ from hypothesis import strategies as st
 import ptafp
 from ptafp.calibration.simulation.native import NativeEngine
 from ptafp.calibration.simulation.scenario import Scenario
-from ptafp.inference.grids.lattice import Scorer
-from ptafp.inference.grids.peak import rough_peak
-from ptafp.inference.grids.pulsar_noise import own_noises
-from ptafp.inference.grids.targets import NoisePrior, Targets
+from ptafp.inference.grids.cases import Cases
+from ptafp.inference.grids.common_process import rough_peak
+from ptafp.inference.grids.prior import NoisePrior
+from ptafp.inference.grids.pulsar_noise import pulsar_noises
 from ptafp.likelihood import tridiagonal
+from ptafp.searches.bayes.common_nodes import stand_in_likelihoods
 from tests import builders
 
 
@@ -21,23 +22,27 @@ def test_products_match_a_dense_solve(seed, size, amplitudes, width):
     rng = np.random.default_rng(seed)
     modes = rng.standard_normal((size, size // 2 + 1)) * 0.6 ** np.arange(size // 2 + 1)  # singular, and steep
     matrix, columns = modes @ modes.T, rng.standard_normal((size, width))
-    squares, places, rest = np.logspace(-3, 5, amplitudes), rng.integers(width, size=(3, 2)), rng.random((2, 6))
-    diagonals, beside, turned = tridiagonal.tridiagonalise(matrix[None], columns)
+    amplitudes_squared, places, rest = (
+        np.logspace(-3, 5, amplitudes),
+        rng.integers(width, size=(3, 2)),
+        rng.random((2, 6)),
+    )
+    diagonals, subdiagonals, rotated = tridiagonal.tridiagonalise(matrix[None], columns)
     found = np.empty((2, 6, amplitudes))
-    log_det = tridiagonal.products(diagonals[0], beside[0], squares, turned[0], places, rest, found)
+    log_det = tridiagonal.products(diagonals[0], subdiagonals[0], amplitudes_squared, rotated[0], places, rest, found)
 
-    covariances = np.eye(size) + squares[:, None, None] * matrix
+    covariances = np.eye(size) + amplitudes_squared[:, None, None] * matrix
     expected = columns.T @ np.linalg.solve(covariances, columns)
     np.testing.assert_allclose(log_det, np.linalg.slogdet(covariances)[1], atol=1e-5)
-    for target, (x, y, z) in enumerate(places.T):
+    for case, (x, y, z) in enumerate(places.T):
         pairs = expected[:, [x, x, y, x, y, z], [x, y, y, z, z, z]]
-        np.testing.assert_allclose(found[target].T, pairs + rest[target], atol=1e-5)
+        np.testing.assert_allclose(found[case].T, pairs + rest[case], atol=1e-5)
 
 
 def test_a_determinant_beyond_the_largest_double_has_its_logarithm():
-    diagonals, beside, turned = tridiagonal.tridiagonalise(np.eye(100)[None], np.ones((100, 1)))
+    diagonals, subdiagonals, rotated = tridiagonal.tridiagonalise(np.eye(100)[None], np.ones((100, 1)))
     rest = np.zeros((3, 1), int), np.zeros((1, 6)), np.empty((1, 6, 1))
-    assert tridiagonal.products(diagonals[0], beside[0], np.array([1e15]), turned[0], *rest) == pytest.approx(
+    assert tridiagonal.products(diagonals[0], subdiagonals[0], np.array([1e15]), rotated[0], *rest) == pytest.approx(
         1500 * np.log(10)
     )
 
@@ -51,7 +56,10 @@ def test_the_rough_peak_is_near_the_exact_one(log10_amplitude, model):
     settings = {"red_components": 10, "common_components": 8, "common_gamma": 13 / 3, "unit_efac": True} | model
     array = ptafp.prepare(pulsars, (), ptafp.ModelOptions(**settings), frequencies=1, fits_noise=True).array
     bounds = ptafp.SamplerOptions().bounds(array.model)
-    prior, targets = NoisePrior(array, bounds, bounds[None, :, 0]), Targets.all_of((array,))
-    scorer = Scorer(own_noises(prior, 8), targets, lambda: None)
-    exact = max(log10_amplitude + np.arange(-8, 9) / 10, key=lambda value: scorer(np.array([value, 13 / 3]))[0, 0])
-    assert rough_peak(prior, targets)[0] == pytest.approx(exact, abs=0.11)
+    prior, cases = NoisePrior(array, bounds, bounds[None, :, 0]), Cases.all_of((array,))
+    noises = pulsar_noises(prior, 8)
+    exact = max(
+        log10_amplitude + np.arange(-8, 9) / 10,
+        key=lambda value: stand_in_likelihoods(noises, cases, np.array([value, 13 / 3]))[0, 0],
+    )
+    assert rough_peak(prior, cases)[0] == pytest.approx(exact, abs=0.11)

@@ -8,12 +8,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import special
 
-from ptafp.inference.grids.thinning import thin
 from ptafp.pipeline.rates import rate_and_interval, threshold
 from ptafp.searches.bayes import integral, kernels
-from ptafp.searches.bayes.estimate import Estimate
+from ptafp.searches.bayes.estimate import BayesEstimate
 from ptafp.searches.bayes.polar import PolarGrid
 from ptafp.searches.bayes.tables import PulsarRatio
+from ptafp.searches.bayes.thinning import thin
 
 GRID = PolarGrid(-3.0, 1 / 12, 70, 16)
 
@@ -37,7 +37,7 @@ def test_interpolation_is_exact_for_fixed_noise(log10_radius, angle, skew, pull)
     def log_ratio(b):
         return pull * b.real - b.real**2 - skew * b.real * b.imag - b.imag**2 / 3
 
-    found = GRID.to_radii(np.array([log10_radius])) @ log_ratio(GRID.amplitudes) @ GRID.to_turned(np.array([angle]), 1)
+    found = GRID.to_radii(np.array([log10_radius])) @ log_ratio(GRID.amplitudes) @ GRID.to_angles(np.array([angle]), 1)
     size = 10**log10_radius
     assert found.item() == pytest.approx(log_ratio(size * np.exp(1j * angle)), abs=1e-5 * size * (abs(pull) + size))
 
@@ -51,8 +51,8 @@ def test_the_mean_over_pulsar_terms_is_a_bessel_function_where_q_is_round(pull, 
     e = GRID.amplitudes[12:58]
     argument = np.abs(e) * np.abs(p - e)
     expected = (e * p.conjugate()).real - np.abs(e) ** 2 + argument + np.log(special.i0e(argument))
-    np.testing.assert_allclose(ratio.table(GRID, steady=True)[12:58], expected, atol=0.02)
-    np.testing.assert_allclose(ratio.directly(e.ravel(), steady=True), expected.ravel(), atol=0.02)
+    np.testing.assert_allclose(ratio.table(GRID, has_pulsar_term=True)[12:58], expected, atol=0.02)
+    np.testing.assert_allclose(ratio.directly(e.ravel(), has_pulsar_term=True), expected.ravel(), atol=0.02)
 
 
 @given(st.integers(0, 1000), st.integers(1, 40))
@@ -65,14 +65,14 @@ def test_thinning_keeps_the_heavy_nodes_and_the_total(seed, most):
 
 
 @pytest.mark.parametrize(
-    ("sweeps_error", "sweeps_limit", "expected"),
+    ("grid_error", "grid_limit", "expected"),
     [(0.1, 1.5, (1.5, 0.06)), (0.1, 1.1, (1.0, 0.02)), (0.1, 0.6, (1.0, 0.02)), (0.8, 1.5, (1.0, 0.02))],
     ids=["lost tail", "agreement", "lower", "unresolved peak"],
 )
-def test_particles_that_lost_the_tail_do_not_set_the_limit(sweeps_error, sweeps_limit, expected):
-    refined = Estimate(3.0, 0.03, 1.0, 0.02, False, *[np.zeros(1)] * 9)
-    swept = replace(refined, log_bayes_factor=2.9, error=sweeps_error, limit=sweeps_limit, limit_error=0.06)
-    result = integral._with_sweeps_tail(refined, swept)
+def test_particles_that_lost_the_tail_do_not_set_the_limit(grid_error, grid_limit, expected):
+    refined = BayesEstimate(3.0, 0.03, 1.0, 0.02, False, *[np.zeros(1)] * 9)
+    on_grid = replace(refined, log_bayes_factor=2.9, error=grid_error, limit=grid_limit, limit_error=0.06)
+    result = integral._with_grid_tail(refined, on_grid)
     assert (result.limit, result.limit_error) == expected
     assert result.log_bayes_factor == 3.0
 

@@ -81,16 +81,16 @@ def test_stated_errors_match_the_scatter_between_seeds():
         assert 0.3 < values.std(ddof=1) / np.sqrt(np.mean(errors**2)) < 2
 
 
-def test_sweeps_and_particles_agree(monkeypatch):
+def test_the_grid_and_particles_agree(monkeypatch):
     pulsars = coherent(4.5)
-    swept = arrays.bayes(pulsars, FREQUENCY, WHITE, tolerance=0.06)
-    monkeypatch.setattr("ptafp.searches.bayes.integral._TRUSTED_SWEEP", 1e-6)
+    on_grid = arrays.bayes(pulsars, FREQUENCY, WHITE, tolerance=0.06)
+    monkeypatch.setattr("ptafp.searches.bayes.integral._TRUSTED_GRID", 1e-6)
     annealed = arrays.bayes(pulsars, FREQUENCY, WHITE, tolerance=0.06)
-    assert annealed.log_bayes_factor.item() != swept.log_bayes_factor.item()
-    assert annealed.log_bayes_factor.item() == pytest.approx(swept.log_bayes_factor.item(), abs=0.07)
-    assert annealed.strain_limit.item() == pytest.approx(swept.strain_limit.item(), rel=0.04, abs=0)
-    assert np.abs(annealed.sky_posterior - swept.sky_posterior).sum() < 0.3
-    assert np.abs(annealed.strain_posterior_below - swept.strain_posterior_below).max() < 0.04
+    assert annealed.log_bayes_factor.item() != on_grid.log_bayes_factor.item()
+    assert annealed.log_bayes_factor.item() == pytest.approx(on_grid.log_bayes_factor.item(), abs=0.07)
+    assert annealed.strain_limit.item() == pytest.approx(on_grid.strain_limit.item(), rel=0.04, abs=0)
+    assert np.abs(annealed.sky_posterior - on_grid.sky_posterior).sum() < 0.3
+    assert np.abs(annealed.strain_posterior_below - on_grid.strain_posterior_below).max() < 0.04
 
 
 def test_a_limit_that_the_priors_edge_sets_is_flagged():

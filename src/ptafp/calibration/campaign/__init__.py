@@ -2,10 +2,8 @@
 
 docs/campaigns.md has the method.
 
-realisations                   noise and sources, drawn in the reduced coordinates
-refit, common_grid, kernels    NMFP of many realisations, with the noise marginalised again on a grid
-belt                           the injections behind `ptafp limits`
-plan, block, summary, words    a campaign: what to inject, one job's realisations, and the result
-rates                          thresholds, detection probabilities and sensitivities, with their errors
-run, forecast                  a whole campaign, and those of an array table and its extensions
+options, plan      what to inject
+block              one job's realisations, analysed by one method
+summary, words     the result, and its sentences
+run                all of these in turn
 """

@@ -12,11 +12,11 @@ import numpy as np
 from ptafp.calibration.campaign.options import InjectionOptions
 from ptafp.calibration.campaign.plan import CampaignPlan
 from ptafp.calibration.limits import upper_limits
-from ptafp.calibration.realisations import at_frequencies, sources_in, with_source
+from ptafp.calibration.realisations import sources_in, with_source
 from ptafp.calibration.refit import Injections, refitted_fp
 from ptafp.common.units import Array
 from ptafp.data.chains import read_chain
-from ptafp.inference.grids.targets import Targets
+from ptafp.inference.grids.cases import Cases
 from ptafp.inference.sampling.driver import run_sampler
 from ptafp.inference.sampling.options import SamplerOptions
 from ptafp.inference.sampling.routes import ReducedRoute
@@ -29,12 +29,13 @@ from ptafp.searches.search import Search
 
 MAP_SOURCES = 12  # further sources for each realisation, in the map's pixels by turns
 _DECISIVE = 10.0  # ln B. A louder source passes any threshold, and refining it would take most of a campaign's time.
-_DRAWS = 500  # of a realisation's chain
+_DRAWS = 500  # of a realisation's chain, for its NMFP
 
-# Arrays whose first axis is the realisation, with NaN for what the method leaves out.
+# A block is stored as it is, so its keys are part of the file format.
+# It holds arrays whose first axis is the realisation, with NaN for what the method leaves out.
 #   null, null_p                  (realisations, frequencies): the statistic without a source, and NMFP's `p_local`
-#   injected, injected_p, limit   (realisations, frequencies, rungs): the same with one, and the limit on it
-#   mapped, pixel                 (realisations, MAP_SOURCES, rungs) and (realisations, MAP_SOURCES)
+#   injected, injected_p, limit   (realisations, frequencies, strains): the same with one, and the limit on it
+#   mapped, pixel                 (realisations, MAP_SOURCES, strains) and (realisations, MAP_SOURCES)
 #   missed                        (realisations,) how many of its integrals or chains have not converged
 #   data                          (1, frequencies): the data's ln B, in the first block of Bayes factors
 Block = dict[str, Array]
@@ -63,9 +64,9 @@ def _on_the_grid(plan: CampaignPlan, indices: range, tick: Tick) -> Block:
     if plan.residuals == "real":
         quiet = replace(injections, strains=injections.strains[:, :1])[np.arange(len(visible))]
         values[:, : len(visible), :1] = refitted_fp(plan.prior, nulls, quiet, tick)
-    for ending, own in zip(("", "_p"), np.moveaxis(values, -1, 1), strict=True):
-        found[f"null{ending}"][:, visible] = own[:, : len(visible), 0]
-        found[f"injected{ending}"][:, visible] = own[:, : len(visible), 1:]
+    for ending, statistic in zip(("", "_p"), np.moveaxis(values, -1, 1), strict=True):
+        found[f"null{ending}"][:, visible] = statistic[:, : len(visible), 0]
+        found[f"injected{ending}"][:, visible] = statistic[:, : len(visible), 1:]
     found["mapped"] = np.moveaxis(values[0, len(visible) :, 1:], -1, 0)
     for index in visible:
         found["limit"][:, index] = plan.limit(index, found["injected"][:, index])
@@ -73,7 +74,7 @@ def _on_the_grid(plan: CampaignPlan, indices: range, tick: Tick) -> Block:
 
 
 def _injected(plan: CampaignPlan, null: ReducedArray, index: int, frequency: int, method: str) -> ReducedArray:
-    strain = plan.strains_of(method)[frequency, plan.rung(index)]
+    strain = plan.strains_of(method)[frequency, plan.strain_index(index)]
     return with_source(plan.host(null), frequency, strain * plan.source(index))
 
 
@@ -88,16 +89,16 @@ def _by_bayes_factors(plan: CampaignPlan, indices: range, tick: Tick) -> Block:
     data = [plan.array] if indices.start == 0 and plan.residuals != "none" else []
     found["data"] = np.full((len(data), len(plan.strains)), np.nan)
     for frequency in plan.at:
-        # Sources move the common process, so the nulls need fewer of its nodes on their own.
+        # Sources move the common process, so the nulls need fewer of its nodes when run apart.
         injected = [_injected(plan, null, i, frequency, "bayes") for i, null in zip(indices, nulls, strict=True)]
         without, loud = (
-            driver.run(Targets(tuple(arrays), np.arange(len(arrays)), np.full(len(arrays), frequency)))
+            driver.run(Cases(tuple(arrays), np.arange(len(arrays)), np.full(len(arrays), frequency)))
             for arrays in (nulls + data, injected)
         )
         log_factors = [outcome.estimate.log_bayes_factor for outcome in without]
         found["null"][:, frequency], found["data"][:, frequency] = np.split(np.array(log_factors), [len(nulls)])
         for place, (index, outcome) in enumerate(zip(indices, loud, strict=True)):
-            estimate, at = outcome.estimate, (place, frequency, plan.rung(index))
+            estimate, at = outcome.estimate, (place, frequency, plan.strain_index(index))
             found["injected"][at] = estimate.log_bayes_factor
             found["limit"][at] = np.inf if estimate.limit_on_edge else estimate.limit  # `ptafp bayes` disowns that one
             is_settled = outcome.is_converged or estimate.log_bayes_factor > _DECISIVE
@@ -140,21 +141,26 @@ def _by_chains(plan: CampaignPlan, indices: range, tick: Tick) -> Block:
     """The sampler, the scan and `ptafp limits`, run on each realisation as on real data."""
     found = _empty(plan, len(indices))
     for place, index in enumerate(indices):
-        null, rng, rung = plan.null(index), plan.stream("chains", index), plan.rung(index)
+        null, rng, at_strain = plan.null(index), plan.stream("chains", index), plan.strain_index(index)
         with _without_messages():
             results = [scan(_sampled(plan, null, rng))]
             found["null"][place, plan.visible] = results[0]["two_fp_mean"][plan.visible]
             found["null_p"][place, plan.visible] = results[0]["p_local"][plan.visible]
             for frequency in plan.at:
                 loud = _injected(plan, null, index, frequency, "chains")
-                search = _sampled(plan, at_frequencies(loud, [frequency]), rng)
+                search = _sampled(plan, loud.at_frequencies([frequency]), rng)
                 results.append(scan(search))
-                found["injected"][place, frequency, rung] = results[-1]["two_fp_mean"].item()
-                found["injected_p"][place, frequency, rung] = results[-1]["p_local"].item()
-                found["limit"][place, frequency, rung] = _limit(search, plan.options)
+                found["injected"][place, frequency, at_strain] = results[-1]["two_fp_mean"].item()
+                found["injected_p"][place, frequency, at_strain] = results[-1]["p_local"].item()
+                found["limit"][place, frequency, at_strain] = _limit(search, plan.options)
         found["missed"][place] = sum(not result.attrs["chain_converged"] for result in results)
         tick()
     return found
 
 
 METHODS = {"grid": _on_the_grid, "bayes": _by_bayes_factors, "chains": _by_chains}
+
+
+def run_block(plan: CampaignPlan, method: str, indices: range, tick: Tick = lambda: None) -> tuple[str, Block]:
+    """The realisations with these indices, in the form that `summarise` takes and the workflow stores."""
+    return method, METHODS[method](plan, indices, tick)

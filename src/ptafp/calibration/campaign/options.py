@@ -161,6 +161,8 @@ CAMPAIGN = Statistic(
     "Inject sources and fit the noise again: false alarms, sensitivity and the limits' coverage.",
     "ptafp.calibration.campaign.run:injection_campaign",
     CampaignOptions,
+    section="Injections",
+    table_title="What the injections give at each frequency",
     more_tables={"campaign_strains.csv": ("frequency_hz", "rung"), "campaign_sky.csv": ("pixel",)},
     figures="ptafp.report.figures.campaign",
     by_default=False,

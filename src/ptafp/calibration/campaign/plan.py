@@ -19,7 +19,7 @@ from ptafp.common.options import as_plain, from_plain
 from ptafp.common.seeds import stream
 from ptafp.common.store import storable
 from ptafp.common.units import Array
-from ptafp.inference.grids.targets import NoisePrior
+from ptafp.inference.grids.prior import NoisePrior
 from ptafp.reduction.reduced import ReducedArray
 from ptafp.searches.bins import nearest_bin
 from ptafp.searches.draws import Draws
@@ -30,9 +30,9 @@ from ptafp.signals.population import random_amplitudes
 
 # NMFP's strains rise evenly from a sixth of the sensitivity with fixed noise to the one that `ptafp limits` states,
 # which can be a thousand times higher. Two more lie above. The Bayes factor's stay near the first.
-_FAINTEST, _RUNGS_UP_TO_STATED, _ABOVE_STATED = 1 / 6, 7, np.array([1.4, 2.0])
-_BAYES_LADDER = 1.35 ** np.arange(-6, 3)
-_MOST_DRAWS = 2000
+_FAINTEST, _STRAINS_UP_TO_STATED, _ABOVE_STATED = 1 / 6, 7, np.array([1.4, 2.0])
+_BAYES_STRAINS = 1.35 ** np.arange(-6, 3)  # in units of the sensitivity with fixed noise
+_MOST_DRAWS = 2000  # of the chain that a plan stores: twice the default number of realisations
 
 
 @storable
@@ -45,7 +45,7 @@ class CampaignPlan:
     record: dict[str, Any]  # of the draws, with the seed
     settings: dict[str, Any]  # the `InjectionOptions`
     residuals: str  # "drawn", "real", or "none" for an array table, whose noise is drawn and which has no data
-    strains: Array  # (frequencies, rungs), for NMFP
+    strains: Array  # (frequencies, strains), for NMFP
     bayes_strains: Array
     at: Array  # the indices of the frequencies that get the dearer methods
     stated: dict[str, Array]  # by frequency: the data's `two_fp`, and the sensitivities that `ptafp limits` states
@@ -89,8 +89,8 @@ class CampaignPlan:
         """(pulsars, 2), at h₀ = 1."""
         return np.asarray(random_amplitudes(self.array.positions, 1, self.stream("source", index))[0])
 
-    def rung(self, index: int) -> int:
-        """The one strain that a realisation gets from the dearer methods."""
+    def strain_index(self, index: int) -> int:
+        """Which one of the strains a realisation gets from the dearer methods."""
         return index % self.strains.shape[1]
 
     def limit(self, frequency: int, two_fp: Array) -> Array:
@@ -115,11 +115,11 @@ def _check(search: Search, options: InjectionOptions) -> None:
         raise InputError("The timing models absorb every one of these frequencies. Choose others.")
 
 
-def _ladders(fixed: Array, stated: Array) -> tuple[Array, Array]:
+def _strains(fixed: Array, stated: Array) -> tuple[Array, Array]:
     """NMFP's strains and the Bayes factor's, from the sensitivities with the noise held fixed and fitted again."""
     faintest = _FAINTEST * np.minimum(fixed, stated)
-    below = faintest[:, None] * (stated / faintest)[:, None] ** np.linspace(0, 1, _RUNGS_UP_TO_STATED)
-    return np.hstack([below, np.outer(stated, _ABOVE_STATED)]), np.outer(fixed, _BAYES_LADDER)
+    below = faintest[:, None] * (stated / faintest)[:, None] ** np.linspace(0, 1, _STRAINS_UP_TO_STATED)
+    return np.hstack([below, np.outer(stated, _ABOVE_STATED)]), np.outer(fixed, _BAYES_STRAINS)
 
 
 def make_plan(
@@ -137,7 +137,7 @@ def make_plan(
         return belt.sensitivity(options.detection, options.false_alarm)
 
     def is_enough(belt: Belt) -> bool:
-        return bool(belt.rungs[-1] >= max([_ABOVE_STATED[-1] * sensitivity(belt), *options.strains]))
+        return bool(belt.injected[-1] >= max([_ABOVE_STATED[-1] * sensitivity(belt), *options.strains]))
 
     lowest = np.minimum(fixed["strain_limit"], fixed["sensitivity_strain"])
     belts = lay_belts(prior, lowest, options.refits, search.seed, is_enough, tick)
@@ -153,8 +153,8 @@ def make_plan(
         "stated_sensitivity_strain": by_frequency(sensitivity),
         "sensitivity_strain_fixed_noise": fixed["sensitivity_strain"],
     }
-    middles = by_frequency(lambda belt: min(sensitivity(belt), belt.rungs[-1] / _ABOVE_STATED[-1]))
-    strains, bayes_strains = _ladders(np.where(np.isnan(middles), np.nan, fixed["sensitivity_strain"]), middles)
+    middles = by_frequency(lambda belt: min(sensitivity(belt), belt.injected[-1] / _ABOVE_STATED[-1]))
+    strains, bayes_strains = _strains(np.where(np.isnan(middles), np.nan, fixed["sensitivity_strain"]), middles)
     if options.strains:
         strains = bayes_strains = by_frequency(lambda _: np.unique(options.strains))
     if not at:
@@ -177,8 +177,8 @@ def make_plan(
 
 def check_sizes(search: Search, options: CountedOptions) -> None:
     """What depends on the numbers of realisations, before any is run."""
-    rungs = len(options.strains or _BAYES_LADDER)
-    size = max(options.realisations, options.refits) * len(search.array.frequency_hz) * rungs
+    strains = len(options.strains or _BAYES_STRAINS)
+    size = max(options.realisations, options.refits) * len(search.array.frequency_hz) * strains
     check_limit("Realisations × frequencies × strains", size, MAX_ELEMENTS / 5, "Use fewer --realisations.")
     if options.chain_realisations and not search.array.model.free:
         raise InputError("--chain-realisations: the model has no free parameter to sample. Set it to 0, or fix fewer.")

@@ -1,30 +1,31 @@
-"""A whole campaign in one process."""
+"""A whole campaign, without the workflow."""
 
 from collections.abc import Mapping, Sequence
 from typing import Literal
 
 import xarray as xr
 
-from ptafp.calibration.campaign.block import METHODS
+from ptafp.calibration.campaign.block import run_block
 from ptafp.calibration.campaign.options import CampaignOptions, CountedOptions
 from ptafp.calibration.campaign.plan import check_sizes, make_plan
 from ptafp.calibration.campaign.summary import summarise
 from ptafp.common.progress import Progress
 from ptafp.common.steps import Steps
-from ptafp.searches.results import with_warnings
-from ptafp.searches.search import Search, keeps_warnings
+from ptafp.common.tasks import map_tasks
+from ptafp.searches.search import Search
+from ptafp.searches.stored_warnings import keeps_warnings, with_warnings
 
 _DEFAULT = CampaignOptions()
 
 
-def run_campaign(search: Search, options: CountedOptions, residuals: str, steps: Steps) -> xr.Dataset:
+def run_campaign(search: Search, options: CountedOptions, residuals: str, steps: Steps, workers: int = 1) -> xr.Dataset:
+    """Each block takes its random streams from the plan, so the result does not depend on the number of `workers`."""
     check_sizes(search, options)
     plan = make_plan(search, options, residuals, steps.tick)
     steps.advance()
-    blocks = []
-    for method, indices in options.blocks:
-        blocks.append((method, METHODS[method](plan, indices, steps.tick)))
-        steps.advance()
+    tick = steps.tick if workers == 1 else lambda: None  # another process cannot move this one's bar
+    tasks = [(plan, method, indices, tick) for method, indices in options.blocks]
+    blocks = list(map_tasks(run_block, tasks, workers, lambda *_: steps.advance()))
     return with_warnings(summarise(plan, blocks), search.warnings)
 
 

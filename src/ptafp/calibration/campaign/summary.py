@@ -27,13 +27,13 @@ def _searched(found: Block) -> Array:
 
 
 def _detections(plan: CampaignPlan, found: Block, nulls: Array, strains: Array) -> Variables:
-    options, (frequencies, rungs) = plan.options, strains.shape
-    by_frequency, by_strain = np.full((3, frequencies), np.nan), np.full((2, frequencies, rungs), np.nan)
+    options, (frequencies, count) = plan.options, strains.shape
+    by_frequency, by_strain = np.full((3, frequencies), np.nan), np.full((2, frequencies, count), np.nan)
     for i in _searched(found):
         values = found["injected"][:, i]
-        own = rates.Detections.of(nulls[:, i], values, strains[i], options.false_alarm, options.detection)
-        by_frequency[:, i] = rates.threshold(nulls[:, i], options.false_alarm), own.sensitivity, own.sensitivity_error
-        by_strain[:, i] = own.probability, own.error
+        rate = rates.Detections.of(nulls[:, i], values, strains[i], options.false_alarm, options.detection)
+        by_frequency[:, i] = rates.threshold(nulls[:, i], options.false_alarm), rate.sensitivity, rate.sensitivity_error
+        by_strain[:, i] = rate.probability, rate.error
     return {
         "threshold": ("frequency_hz", by_frequency[0]),
         "sensitivity_strain": ("frequency_hz", by_frequency[1]),
@@ -47,7 +47,7 @@ def _detections(plan: CampaignPlan, found: Block, nulls: Array, strains: Array) 
 
 
 def _by_formula(plan: CampaignPlan, found: Block) -> Variables:
-    """How often the scan's own `p_local` is below the false-alarm probability."""
+    """How often the scan's `p_local` is below the false-alarm probability."""
     variables: Variables = {}
     for name, dimensions, local in (
         ("false_alarm_rate_by_formula", "frequency_hz", found["null_p"]),
@@ -61,7 +61,7 @@ def _by_formula(plan: CampaignPlan, found: Block) -> Variables:
 def _coverage(plan: CampaignPlan, found: Block, method: str) -> tuple[Variables, float]:
     tried = (~np.isnan(found["limit"])).sum(axis=0)
     coverage = rates.share_of((found["limit"] >= plan.strains_of(method)).sum(axis=0), tried)
-    if method == "grid":  # all of its limits come from one belt, whose own error they share
+    if method == "grid":  # all of its limits come from one belt, whose error they share
         tried = tried * plan.options.refits / (tried + plan.options.refits)
     variables = {"coverage": (_BY_STRAIN, coverage), "coverage_error": (_BY_STRAIN, rates.share_error(coverage, tried))}
     return dict(variables), rates.shortfall_p(coverage, tried, plan.options.confidence)
@@ -127,8 +127,8 @@ def _of_method(plan: CampaignPlan, method: str, found: Block, grid: Block) -> tu
 
     named = {}
     for name, (dimensions, values) in variables.items():
-        own_dimensions = (ended("realisation"), "frequency_hz") if "realisation" in dimensions else dimensions
-        named[ended(name)] = own_dimensions, values
+        renamed = (ended("realisation"), "frequency_hz") if "realisation" in dimensions else dimensions
+        named[ended(name)] = renamed, values
     return named, {ended(name): value for name, value in attrs.items()}
 
 
@@ -136,8 +136,8 @@ def summarise(plan: CampaignPlan, blocks: Sequence[tuple[str, Block]]) -> xr.Dat
     """`blocks` are in order, each with its method."""
     joined: dict[str, Block] = {}
     for method in dict(blocks):
-        own = [block for name, block in blocks if name == method]
-        joined[method] = {name: np.concatenate([block[name] for block in own]) for name in own[0]}
+        parts = [block for name, block in blocks if name == method]
+        joined[method] = {name: np.concatenate([block[name] for block in parts]) for name in parts[0]}
     options = plan.options
     variables: dict[str, Any] = {}
     attrs = {name: getattr(options, name) for name in _KEPT_OPTIONS}

@@ -83,8 +83,8 @@ def bayes_words(result: xr.Dataset) -> str:
     """The data's Bayes factors among those of the nulls. Empty if there are none."""
     if "log_factor_bayes" not in result:
         return ""
-    own = result[["log_factor_bayes", "p_local_bayes"]].dropna("frequency_hz").to_dataframe()
-    parts = [f"{p:.2g} for ln B = {value:.1f} at {hertz * 1e9:.3g} nHz" for hertz, value, p in own.itertuples()]
+    found = result[["log_factor_bayes", "p_local_bayes"]].dropna("frequency_hz").to_dataframe()
+    parts = [f"{p:.2g} for ln B = {value:.1f} at {hertz * 1e9:.3g} nHz" for hertz, value, p in found.itertuples()]
     return f"Null realisations {_nulls_hold(result)}give a single-frequency p of {', and '.join(parts)}."
 
 
@@ -107,5 +107,5 @@ def headline(result: xr.Dataset) -> str:
 
 def forecast_words(result: xr.Dataset) -> str:
     arrays = (result.sel(array=label) for label in result["array"].values)
-    sentences = [f"The array {own['array'].item()}: {_best(own) or 'none that the strains enclose'}." for own in arrays]
+    sentences = [f"The array {one['array'].item()}: {_best(one) or 'none that the strains enclose'}." for one in arrays]
     return " ".join([f"The least strain at which {_criterion(result)}.", *sentences])

@@ -1,6 +1,15 @@
-"""One pulsar's own noise, as weighted nodes that each have their P and Q."""
+"""One pulsar's intrinsic noise as a quadrature rule, each of whose nodes carries the P and Q of a sinusoid.
+
+The likelihood is that of `red_noise`. But a node is dear here, because it is used at thousands of amplitudes of the
+source, so γ has a few Gauss-Legendre nodes, and amplitudes of the noise that the data cannot tell from zero share one.
+
+With all other noise whitened the covariance is I + A² M, with one M for each γ. Two solvers follow from there.
+`PulsarNoise.nodes` makes M tridiagonal, which is the quicker for a few residuals. `PulsarNoise.eigenbasis` diagonalises
+it, after which the products of a thousand residuals are matrix multiplications.
+"""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -8,14 +17,27 @@ import numpy as np
 from scipy import linalg, special
 
 from ptafp.common.units import Array
-from ptafp.inference.grids.nodes import Candidates, Columns, Nodes
-from ptafp.inference.grids.targets import NoisePrior, Targets
+from ptafp.inference.grids.cases import Cases, Columns
+from ptafp.inference.grids.prior import NoisePrior
+from ptafp.inference.grids.red_noise import FINE_GAMMA, RedNoiseGrid, log_likelihood_gain
 from ptafp.likelihood import tridiagonal
+from ptafp.likelihood.covariance import factor_covariance
+from ptafp.likelihood.products import Products
 from ptafp.noise.processes import COMMON, RED, Process
 
-_UNFELT = 0.03  # amplitudes that move twice the log likelihood by less than this share one node
-_MOST_SLOPES = 60
-_STEP_TIMES_SLOPES = 0.8  # the step in log10 A is this over the number of values of γ
+NEGLIGIBLE = -15.0  # ln of a term that is left out of a sum of 1 or more. Thousands of them add under 0.1%.
+ABSENT = np.array([-200.0, 0.0])  # the log10 A and γ of a power law whose variances underflow to zero
+_UNDETECTABLE = 0.03  # amplitudes that move 2 ln L by less than this share a node, whose weight is then right to 1%
+_MOST_GAMMAS = 60  # refinement stops here, where the nodes are about 0.1 apart
+_STEP_TIMES_GAMMAS = 0.8  # the step in log10 A is this over the number of γ, so that both are refined together
+_UNRESOLVED_SHARE = 0.1  # of the cases may have too few effective nodes, so that one outlier does not refine them all
+_LEAST_EXPONENT = -60  # smaller ones are raised to this, since exp is slow where it underflows
+
+
+def log_sum(logarithms: Array) -> Array:
+    """ln Σ exp over the last axis, at a fifth of the cost of SciPy's for small arrays."""
+    largest = logarithms.max(axis=-1)
+    return largest + np.log(np.exp(np.maximum(logarithms - largest[..., None], _LEAST_EXPONENT)).sum(axis=-1))
 
 
 @dataclass(frozen=True)
@@ -23,131 +45,230 @@ class Whitened:
     """Columns in coordinates where a pulsar's covariance is I + A² M, with an M for each γ of its red noise."""
 
     log_scale: float  # −½ ln det of the other noise's covariance
-    beyond: Array  # (directions that red noise does not reach, columns)
+    unreached: Array  # (directions that red noise does not reach, columns)
     reached: Array  # (k, columns)
-    covariances: Array  # M, (slopes, k, k)
+    covariances: Array  # M, as (spectral indices, k, k)
 
 
 @dataclass(frozen=True)
-class OwnNoise:
-    """Red noise lies on a grid of `slopes` values of γ and as finely in log10 A, for each draw of any other noise."""
+class Nodes:
+    """A pulsar's noise nodes under one value of the common process.
+
+    With posterior weights w, the likelihood ratio for a sinusoid of amplitudes b is T(b) = Σ w exp(b·P − ½ bᵀQb).
+    """
+
+    log_joint: Array  # (cases, nodes): ln of prior weight × likelihood, without a source
+    products: Array  # (cases, 5, nodes): Q₁₁, Q₁₂, Q₂₂, P₁, P₂ of the templates
+    shares: Array  # (cases, nodes): Pᵀ Q⁻¹ P, the pulsar's share of 2Fp
+    gamma_node: Array  # (nodes,) which value of γ each node has
+
+    @classmethod
+    def joined(cls, parts: Sequence["Nodes"]) -> "Nodes":
+        fields = zip(*((each.log_joint, each.products, each.shares, each.gamma_node) for each in parts), strict=True)
+        return cls(*(np.concatenate(field, axis=-1) for field in fields))
+
+    def pruned(self) -> "Nodes":
+        """Only the nodes that could add to some case's T. One of tiny weight may, if it favours a loud source."""
+        least = self.log_joint.max(axis=1, keepdims=True) + NEGLIGIBLE
+        kept = (self.log_joint + self.shares / 2 > least).any(axis=0)
+        return Nodes(*(each[..., kept] for each in (self.log_joint, self.products, self.shares, self.gamma_node)))
+
+    @cached_property
+    def log_evidence(self) -> Array:
+        """(cases,): ln of the likelihood without a source, averaged over the prior."""
+        return log_sum(self.log_joint)
+
+    @cached_property
+    def log_weights(self) -> Array:
+        """(cases, nodes): ln w."""
+        return self.log_joint - self.log_evidence[:, None]
+
+    @cached_property
+    def log_peaks(self) -> Array:
+        """(cases, nodes): ln of the most that a node adds to T, which it does at b = Q⁻¹P."""
+        return self.log_weights + self.shares / 2
+
+    @cached_property
+    def log_ceiling(self) -> Array:
+        """(cases,): ln T is nowhere above this."""
+        return log_sum(self.log_peaks)
+
+
+@dataclass(frozen=True)
+class Eigenbasis:
+    """The nodes in the basis of each M's eigenvectors, where the inverse covariance is diagonal."""
+
+    log_joint: Array  # (nodes, realisations), as in `Nodes`
+    gamma_node: Array  # (nodes,)
+    inverse_variances: Array  # (nodes, k): 1 / (1 + A² λ), for M's eigenvalues λ
+    reached: Array  # (spectral indices, k, columns): the columns in that basis
+    unreached: Array  # (other directions, columns), where the covariance is I
+
+
+@dataclass(frozen=True)
+class PulsarNoise:
+    """Red noise has `gammas` values of γ, and as fine steps in log10 A, for each draw of the pulsar's other noise."""
 
     prior: NoisePrior
-    index: int
-    slopes: int
+    index: int  # of the pulsar
+    gammas: int
     draws: Array  # (draws, parameters)
-    log_norms: Array  # (draws,) each draw's evidence, which a posterior draw has in its frequency already
+    log_norms: (
+        Array  # (draws,) each draw's evidence. It is divided out, since a posterior draw has been weighted by it.
+    )
 
     @cached_property
     def _red(self) -> Process | None:
-        process = self.prior.process(self.index, RED)
-        return process if process and set(process.parameters) & set(self.prior.integrated) else None
+        return self.prior.gridded(self.index, RED)
 
     @cached_property
-    def _grid(self) -> tuple[Array, Array, Array]:
+    def _rule(self) -> tuple[Array, Array, Array]:
         """Red noise's variances at A = 1 for each γ, the prior weight of each γ, and the values of A²."""
-        assert self._red is not None
         columns = self.prior.columns(self._red)
         (lowest, highest), (least, most) = self.prior.bounds[columns]
-        places, weights = special.roots_legendre(self.slopes if least < most else 1)
+        places, weights = special.roots_legendre(self.gammas if least < most else 1)
         values = np.zeros((len(places), self.draws.shape[1]))
         values[:, columns[1]] = least + (most - least) * (places + 1) / 2
-        shapes = self.prior.array.spectra.of_process(self.index, self._red, values)
-        count = max(int(np.ceil((highest - lowest) * self.slopes / _STEP_TIMES_SLOPES)), 1)
+        assert self._red is not None
+        variances = self.prior.array.spectra.of_process(self.index, self._red, values)
+        count = max(int(np.ceil((highest - lowest) * self.gammas / _STEP_TIMES_GAMMAS)), 1)
         log10_amplitudes = lowest + (highest - lowest) * (np.arange(count) + 0.5) / count
-        return np.repeat(shapes, 2, axis=1), weights / 2, 100**log10_amplitudes
+        return np.repeat(variances, 2, axis=1), weights / 2, 100**log10_amplitudes
 
-    def _other_variances(self, draw: Array, common: Array) -> Array:
-        """Of all but the red noise that lies on the grid."""
-        values = draw.copy()
-        process = self.prior.process(self.index, COMMON)
-        if process:
-            values[self.prior.columns(process)] = common
-        if self._red:
-            values[self.prior.columns(self._red)] = -200, 0
-        return np.repeat(self.prior.array.spectra.of_pulsar(self.index, values), 2)
+    def amplitudes(self, gamma_node: int, sensitivity: float) -> tuple[Array, Array]:
+        """For one γ: ln of the prior weight of each node in A, and its A².
 
-    def amplitudes(self, slope: int, felt: float) -> tuple[Array, Array]:
-        """For one γ: ln of the prior weight of each A, and A². Amplitudes share a node if A² × `felt` is negligible."""
+        A faint amplitude moves 2 ln L by at most A² × `sensitivity`, which is tr M + rᵀMr for the residuals r.
+        Those for which that is undetectable share the first node.
+        """
         if not self._red:
             return np.zeros(1), np.zeros(1)
-        _, slope_weights, squares = self._grid
-        quiet = max(int(squares.searchsorted(_UNFELT / max(felt, 1e-300))), 1)
-        log_weights = np.full(len(squares) - quiet + 1, math.log(slope_weights[slope] / len(squares)))
-        log_weights[0] += math.log(quiet)
-        merged = squares[quiet - 1 :].copy()
-        merged[0] = squares[:quiet].sum() / quiet
+        _, gamma_weights, amplitudes_squared = self._rule
+        faint = max(int(amplitudes_squared.searchsorted(_UNDETECTABLE / max(sensitivity, 1e-300))), 1)
+        merged = amplitudes_squared[faint - 1 :].copy()
+        merged[0] = amplitudes_squared[:faint].sum() / faint
+        log_weights = np.full(len(merged), math.log(gamma_weights[gamma_node] / len(amplitudes_squared)))
+        log_weights[0] += math.log(faint)
         return log_weights, merged
 
+    def _whiten(self, draw: Array, common: Array, inside: Array) -> tuple[Array, Array, float]:
+        """The (k, columns) and red noise's Fourier basis, whitened by all other noise, and −½ ln det of that noise."""
+        array, values = self.prior.array, draw.copy()
+        if process := self.prior.process(self.index, COMMON):
+            values[self.prior.columns(process)] = common
+        if self._red:
+            values[self.prior.columns(self._red)] = ABSENT
+        pulsar = array.pulsars[self.index]
+        factor = factor_covariance(pulsar, array.spectra.of_pulsar(self.index, values))
+        both = factor.whiten(np.hstack([inside, pulsar.basis[:, self._red_columns]]))
+        return both[:, : inside.shape[1]], both[:, inside.shape[1] :], -factor.log_det / 2
+
+    @cached_property
+    def _red_columns(self) -> Array:
+        return np.flatnonzero(self._rule[0][0] if self._red else [])
+
     def whitened(self, draw: Array, common: Array, inside: Array) -> Whitened:
-        """These (k, columns), whitened by all noise but the red noise that lies on the grid."""
-        basis, variances = self.prior.array.pulsars[self.index].basis, self._other_variances(draw, common)
-        scaled = basis[:, variances > 0] * np.sqrt(variances[variances > 0])
-        factor = np.linalg.cholesky(np.eye(len(basis)) + scaled @ scaled.T)
-        shapes = self._grid[0] if self._red else np.zeros((1, basis.shape[1]))
-        is_red = shapes[0] > 0
-        both = linalg.solve_triangular(factor, np.hstack([inside, basis[:, is_red]]), lower=True, check_finite=False)
-        white, modes = both[:, : inside.shape[1]], both[:, inside.shape[1] :]
+        """These (k, columns), under this draw of the other noise and these values of the common process."""
+        white, modes, log_scale = self._whiten(draw, common, inside)
         size = min(modes.shape)
         if len(modes) > size > 0:  # other noise spans directions that red noise does not reach
             packed, factors, _, _ = linalg.lapack.dgeqrf(modes)
             white, modes = tridiagonal.reflected(packed, factors, white), np.triu(packed[:size])
-        covariances = (modes[:size] * shapes[:, None, is_red]) @ modes[:size].T
-        return Whitened(-np.log(factor.diagonal()).sum(), white[size:], white[:size], covariances)
+        variances = self._rule[0][:, self._red_columns] if self._red else np.zeros((1, 0))
+        return Whitened(log_scale, white[size:], white[:size], (modes[:size] * variances[:, None]) @ modes[:size].T)
 
-    def _of_draw(self, draw: Array, common: Array, log_norm: float, columns: Columns) -> Candidates:
+    def grid(self, common: Array, residual: Array) -> RedNoiseGrid:
+        """The red noise's likelihood on even steps, under the first draw of the other noise, for `Cells` to draw from.
+
+        `residual` is (k,), as in `ReducedPulsar`. Subtract a source from it for the posterior given that source.
+        """
+        assert self._red is not None
+        white, modes, _ = self._whiten(self.draws[0], common, residual[:, None])
+        bounds, projection = self.prior.bounds[self.prior.columns(self._red)], white[:, 0] @ modes
+        return RedNoiseGrid.from_products(modes.T @ modes, projection, self._red, bounds, FINE_GAMMA, bounds[:, 0])
+
+    def _nodes_of_draw(self, draw: Array, common: Array, log_norm: float, columns: Columns) -> Nodes:
         white = self.whitened(draw, common, columns.inside)
-        diagonals, beside, turned = tridiagonal.tridiagonalise(white.covariances, white.reached)
-        # A faint amplitude moves twice the log likelihood by at most A² (tr M + rᵀ M r).
+        diagonals, subdiagonals, rotated = tridiagonal.tridiagonalise(white.covariances, white.reached)
         residuals = white.reached[:, columns.residuals]
-        felt = diagonals.sum(axis=1) + (white.covariances @ residuals * residuals).sum(axis=1).max(axis=1)
-        log_priors, squares = zip(*(self.amplitudes(*each) for each in enumerate(felt)), strict=True)
-        counts = list(map(len, squares))
-        beyond, sums = columns.sums(white.beyond), np.empty((len(columns.visible), 6, sum(counts)))
-        rest = beyond + columns.outside_sums
-        rest[:, 5] = beyond[:, 5]  # the χ² outside is the same for every node
-        parts = np.split(sums, np.cumsum(counts)[:-1], axis=-1)
+        sensitivities = diagonals.sum(axis=1) + (white.covariances @ residuals * residuals).sum(axis=1).max(axis=1)
+        log_priors, amplitudes_squared = zip(
+            *(self.amplitudes(*each) for each in enumerate(sensitivities)), strict=True
+        )
+        counts = list(map(len, amplitudes_squared))
+        unreached = columns.products(white.unreached)
+        unreached[:, :5] += columns.outside_products[:, :5]  # the χ² outside is the same for every node
+        found = np.empty((len(unreached), 6, sum(counts)))
         log_dets = [
-            tridiagonal.products(diagonals[i], beside[i], squares[i], turned[i], columns.places, rest, part)
-            for i, part in enumerate(parts)
+            tridiagonal.products(
+                diagonals[i], subdiagonals[i], amplitudes_squared[i], rotated[i], columns.places, unreached, part
+            )
+            for i, part in enumerate(np.split(found, np.cumsum(counts)[:-1], axis=-1))
         ]
+        products, chi_squared = found[:, :5], found[:, 5]
         log_prior = np.concatenate(log_priors) - np.concatenate(log_dets) / 2 + white.log_scale - log_norm
-        slopes = np.repeat(np.arange(len(counts)), counts)
-        return Candidates.that_matter(log_prior - sums[:, 5] / 2, sums[:, :5], slopes, columns.visible)
+        shares = Products(products[None], columns.visible[:, None]).shares()[0]
+        return Nodes(log_prior - chi_squared / 2, products, shares, np.repeat(np.arange(len(counts)), counts)).pruned()
 
-    def nodes(self, common: Array, targets: Targets) -> Nodes:
-        """The nodes under these values of the common process's parameters."""
-        columns = Columns.of(targets, self.index)
+    def nodes(self, common: Array, cases: Cases) -> Nodes:
+        """The nodes of all draws of the other noise, under these values of the common process's parameters."""
+        columns = Columns.of(cases, self.index)
         draws = zip(self.draws, self.log_norms, strict=True)
-        return Nodes.of([self._of_draw(draw, common, log_norm, columns) for draw, log_norm in draws])
+        return Nodes.joined([self._nodes_of_draw(draw, common, log_norm, columns) for draw, log_norm in draws])
 
-    def with_draws(self, draws: Array, common: Array, targets: Targets) -> "OwnNoise":
+    def eigenbasis(self, common: Array, columns: Columns, merging: float = 1.0) -> Eigenbasis:
+        """The nodes of the first draw of the other noise. `merging` times higher values of A² share a node."""
+        white = self.whitened(self.draws[0], common, columns.inside)
+        all_eigenvalues, vectors = np.linalg.eigh(white.covariances)
+        reached, parts = vectors.mT @ white.reached, []
+        for gamma_node, eigenvalues in enumerate(np.maximum(all_eigenvalues, 0)):
+            weighted_power = eigenvalues[:, None] * reached[gamma_node][:, columns.residuals] ** 2
+            sensitivity = eigenvalues.sum() + weighted_power.sum(axis=0).max()
+            log_prior, amplitudes_squared = self.amplitudes(gamma_node, sensitivity / merging)
+            log_joint = log_prior[:, None] + log_likelihood_gain(eigenvalues, weighted_power, amplitudes_squared)
+            inverse_variances = 1 / (1 + np.outer(amplitudes_squared, eigenvalues))
+            parts.append((log_joint, np.full(len(log_prior), gamma_node), inverse_variances))
+        log_joint, gamma_nodes, inverse_variances = map(np.concatenate, zip(*parts, strict=True))
+        chi_squared = sum((part[:, columns.residuals] ** 2).sum(axis=0) for part in (white.reached, white.unreached))
+        log_joint += white.log_scale - chi_squared / 2
+        return Eigenbasis(
+            log_joint, gamma_nodes, inverse_variances, reached, np.vstack([white.unreached, columns.outside])
+        )
+
+    def with_draws(self, draws: Array, common: Array, cases: Cases) -> "PulsarNoise":
         """The same for these posterior draws, which have equal weights at this value of the common process."""
         processes = self.prior.array.model.processes[self.prior.array.names[self.index]]
-        own = [name for process in processes if process.kind != COMMON for name in process.parameters]
-        if not set(own) & set(self.prior.drawn):
+        intrinsic = {name for process in processes if process.kind != COMMON for name in process.parameters}
+        if not intrinsic & set(self.prior.drawn):
             return self
-        singles = [replace(self, draws=draw[None], log_norms=np.zeros(1)) for draw in draws]
-        log_norms = [single.nodes(common, targets[:1]).log_evidence[0] for single in singles]
+        columns = Columns.of(cases[:1], self.index)
+        log_norms = [self._nodes_of_draw(draw, common, 0.0, columns).log_evidence[0] for draw in draws]
         return replace(self, draws=draws, log_norms=np.array(log_norms))
 
-    def finer(self) -> "OwnNoise":
-        return replace(self, slopes=self.slopes * 3 // 2)
+    def finer(self) -> "PulsarNoise":
+        """With half as many nodes again along each axis, which about doubles the cost."""
+        return replace(self, gammas=self.gammas * 3 // 2)
 
-    def resolved(self, common: Array, targets: Targets, least: float) -> "OwnNoise":
-        """The same with `least` effective values of γ in the posterior, both without a source and with any."""
-        if not self._red or self.slopes >= _MOST_SLOPES:
+    def resolved(self, common: Array, cases: Cases, least: float) -> "PulsarNoise":
+        """The same with `least` effective values of γ in the posterior, both without a source and with the best one.
+
+        The effective number of weights w that sum to 1 is 1 / Σ w². If γ is fixed, the amplitudes are counted.
+        """
+        if not self._red or self.gammas >= _MOST_GAMMAS:
             return self
-        nodes = self.nodes(common, targets)
-        weights = np.exp(np.maximum([nodes.log_weights, nodes.log_peaks - nodes.log_ceiling[:, None]], -60))
-        has_slopes = len(self._grid[0]) > 1
-        marginal = weights @ (nodes.slope[:, None] == np.unique(nodes.slope)) if has_slopes else weights
-        effective = 1 / (marginal**2).sum(axis=-1)
-        if np.quantile(effective, 0.1, axis=1).min() >= least:
+        nodes = self.nodes(common, cases)
+        log_posteriors = [nodes.log_weights, nodes.log_peaks - nodes.log_ceiling[:, None]]
+        weights = np.exp(np.maximum(log_posteriors, _LEAST_EXPONENT))
+        if len(self._rule[1]) > 1:
+            weights = weights @ (nodes.gamma_node[:, None] == np.unique(nodes.gamma_node))
+        effective = 1 / (weights**2).sum(axis=-1)
+        if np.quantile(effective, _UNRESOLVED_SHARE, axis=1).min() >= least:
             return self
-        return self.finer().resolved(common, targets, least)
+        return self.finer().resolved(common, cases, least)
 
 
-def own_noises(prior: NoisePrior, slopes: int) -> list[OwnNoise]:
-    """Each pulsar's, with the first draw of any other noise."""
-    return [OwnNoise(prior, index, slopes, prior.draws[:1], np.zeros(1)) for index in range(len(prior.array.pulsars))]
+def pulsar_noises(prior: NoisePrior, gammas: int) -> list[PulsarNoise]:
+    """Each pulsar's noise, with the first draw of any that is not on the grid."""
+    return [
+        PulsarNoise(prior, index, gammas, prior.draws[:1], np.zeros(1)) for index in range(len(prior.array.pulsars))
+    ]

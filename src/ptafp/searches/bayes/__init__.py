@@ -1,11 +1,12 @@
-"""The Bayes factor for a steady circular binary, with the noise marginalised. docs/bayes.md has the method.
+"""The Bayes factor for a steady circular binary, with the noise marginalised. docs/bayes.md derives it.
 
-targets                    what is integrated, and how finely
-own_noise, nodes           a pulsar's noise parameters, as weighted nodes
-lattice, common_noise      those of the common process, of which `thinning` keeps a few
-tables, polar              each pulsar's likelihood ratio over its nodes, as a table by the source's amplitude
-sources, sweep, particles  the integral over sources: on a grid, and by particles around a loud one
-integral, estimate, check  one frequency's values, with their errors
-scrambles                  the same integral with the coherence between pulsars destroyed
-driver, variables, factors all frequencies, and the result
+The noise grids are in `inference.grids`. From there:
+
+common_nodes, thinning         which nodes of the common process each frequency uses
+tables, polar                  each pulsar's likelihood ratio over its noise nodes, as a table by the Earth term
+sources, strains               the prior over sources
+source_grid, particles         the integral over sources: by quasi-Monte Carlo, and by sequential Monte Carlo if loud
+integral, estimate, check      one frequency's values, with their errors
+scrambles                      the same integral with the coherence between pulsars destroyed
+driver, variables, factors     all frequencies, and the result
 """

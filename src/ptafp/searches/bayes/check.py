@@ -10,12 +10,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ptafp.common.units import Array
-from ptafp.inference.grids.pulsar_noise import OwnNoise
-from ptafp.inference.grids.targets import Targets
-from ptafp.searches.bayes.estimate import Estimate, needed_tolerance
-from ptafp.searches.bayes.tables import PulsarRatio, Tables, mixing_of
+from ptafp.inference.grids.cases import Cases
+from ptafp.inference.grids.pulsar_noise import PulsarNoise
+from ptafp.searches.bayes.estimate import BayesEstimate, needed_tolerance
+from ptafp.searches.bayes.tables import PulsarRatio, Tables
 
-_LIKELY = 0.1  # a target is checked at a common node with this much of its best node's posterior
+_LIKELY = 0.1  # a case is checked at a common node with this much of its best node's posterior
+_MORE_NODES = 4  # times as many of a pulsar's noise nodes as its table had, so that the check's error is the smaller
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,7 @@ class Errors:
     def nodes_need(self) -> float:
         return needed_tolerance(*self.of_nodes)
 
-    def added_to(self, estimate: Estimate) -> Estimate:
+    def added_to(self, estimate: BayesEstimate) -> BayesEstimate:
         error, limit_error = np.hypot(self.of_tables, self.of_nodes)
         return replace(
             estimate,
@@ -43,43 +44,53 @@ class Errors:
         )
 
 
-def _shared_nodes(tables: Sequence[Tables], estimates: Sequence[Estimate]) -> dict[tuple[float, ...], dict[int, int]]:
-    """A few values of the common process, each with its targets and their own index for it."""
+def _shared_nodes(
+    tables: Sequence[Tables], estimates: Sequence[BayesEstimate]
+) -> dict[tuple[float, ...], dict[int, int]]:
+    """A few values of the common process, each with its cases and the index that each has for it."""
     likely: dict[tuple[float, ...], dict[int, int]] = {}
-    for target, (table, estimate) in enumerate(zip(tables, estimates, strict=True)):
+    for case, (table, estimate) in enumerate(zip(tables, estimates, strict=True)):
         for node in np.flatnonzero(estimate.node_posterior[0] >= _LIKELY * estimate.node_posterior[0].max()):
-            likely.setdefault(tuple(table.common.values[node]), {})[target] = int(node)
+            likely.setdefault(tuple(table.common.values[node]), {})[case] = int(node)
     chosen, waiting = {}, set(range(len(tables)))
     while waiting:
         values = max(likely, key=lambda key: len(likely[key].keys() & waiting))
-        chosen[values] = {target: node for target, node in likely[values].items() if target in waiting}
+        chosen[values] = {case: node for case, node in likely[values].items() if case in waiting}
         waiting -= chosen[values].keys()
     return chosen
 
 
-def _sampling_errors(tables: Tables, estimate: Estimate) -> tuple[float, float]:
+def _sampling_errors(tables: Tables, estimate: BayesEstimate) -> tuple[float, float]:
     """From leaving out nodes of the common process: by the differences between successive nodes."""
     gains = (estimate.node_posterior - np.exp(tables.common.log_weights))[:, tables.common.is_sampled]
-    # Along one parameter the gains change smoothly. With more, successive nodes are as good as independent.
+    # Along one parameter the gains change smoothly, and a node is uniform within its step: the variance is Σ Δ² / 12.
+    # With more, successive nodes are as good as independent, and it is Σ Δ² / 2.
     is_smooth = np.count_nonzero(np.ptp(tables.common.values, axis=0)) <= 1
     error, of_uniform = np.sqrt((np.diff(gains) ** 2).sum(axis=1) / (12 if is_smooth else 2))
     return error, of_uniform * estimate.tail_length
 
 
 def errors_of(
-    targets: Targets, tables: Sequence[Tables], estimates: Sequence[Estimate], finer: Sequence[OwnNoise], steady: bool
+    cases: Cases,
+    tables: Sequence[Tables],
+    estimates: Sequence[BayesEstimate],
+    finer: Sequence[PulsarNoise],
+    has_pulsar_term: bool,
 ) -> list[Errors]:
+    """From the differences in ln L at each estimate's check points, between the `finer` noise and its tables."""
     differences: list[Array] = [np.zeros(0)] * len(estimates)
     for values, members in _shared_nodes(tables, estimates).items():
-        for target, node in members.items():
-            probes = estimates[target].probes
-            differences[target] = -tables[target].log_ratios(probes, np.full(len(probes), node)).sum(axis=1)
-        own = targets[np.array(list(members))]
+        for case, node in members.items():
+            earth = estimates[case].check_points
+            differences[case] = -tables[case].log_ratios(earth, np.full(len(earth), node)).sum(axis=1)
+        sharing = cases[list(members)]
         for noise in finer:
-            nodes, mixing = noise.nodes(np.array(values), own), mixing_of(own, noise.index)
-            for place, target in enumerate(members):
-                ratio = PulsarRatio.of(nodes, place, mixing[place], 4 * tables[target].effort.own_nodes)
-                differences[target] += ratio.directly(estimates[target].probes[:, noise.index], steady)
+            nodes, to_templates = noise.nodes(np.array(values), sharing), sharing.strain_to_templates(noise.index)
+            for place, case in enumerate(members):
+                ratio = PulsarRatio.of(
+                    nodes, place, to_templates[place], _MORE_NODES * tables[case].resolution.most_nodes
+                )
+                differences[case] += ratio.directly(estimates[case].check_points[:, noise.index], has_pulsar_term)
 
     errors = []
     for table, estimate, difference in zip(tables, estimates, differences, strict=True):

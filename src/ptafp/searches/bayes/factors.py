@@ -12,13 +12,15 @@ from ptafp.common.errors import InputError, listing
 from ptafp.common.limits import MAX_ELEMENTS, check_limit
 from ptafp.common.progress import Progress
 from ptafp.common.seeds import stream
-from ptafp.inference.grids.targets import NoisePrior, Targets
+from ptafp.inference.grids.cases import Cases
+from ptafp.inference.grids.prior import NoisePrior
 from ptafp.inference.sampling.options import SamplerOptions
 from ptafp.searches.bayes import strains
 from ptafp.searches.bayes.driver import Driver
 from ptafp.searches.bayes.options import BayesOptions
 from ptafp.searches.bayes.variables import by_frequency, over_band, pixel_coords, significance
-from ptafp.searches.search import Search, keeps_warnings, warn_above_model
+from ptafp.searches.search import Search, warn_above_model
+from ptafp.searches.stored_warnings import keeps_warnings
 
 log = logging.getLogger(__name__)
 _DEFAULT = BayesOptions()
@@ -115,7 +117,7 @@ def bayes_factors(
     warn_above_model(list(array.model.processes.items()), frequency_hz)
     prior = _noise_prior(search, options)
     driver = Driver(prior, options, search.seed, progress)
-    outcomes = driver.run(Targets.all_of((array,)))
+    outcomes = driver.run(Cases.all_of((array,)))
 
     variables = by_frequency(outcomes, frequency_hz, options)
     log_factors, errors = variables["log_bayes_factor"][1], variables["log_bayes_factor_error"][1]

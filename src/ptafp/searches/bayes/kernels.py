@@ -1,4 +1,4 @@
-"""The compiled loops. They share a file because Numba renews its cache only when a function's own file changes.
+"""The compiled loops. They share a file because Numba keys its cache by the file that defines a function.
 
 Inner loops are long, in single precision, and have indices that cannot be negative, so that they compile to vector
 instructions. Single precision leaves ln T right to 1e-3 at a signal-to-noise ratio of 100.
@@ -11,14 +11,17 @@ from ptafp.common.units import Array
 
 compiled = njit(cache=True, fastmath=True, error_model="numpy")
 single, unsigned = np.float32, np.uint64
-PHASES = 16  # of a source, in the sweep
-FINER = 4  # the sweep's tables have this many entries for each of its steps in phase and in strain
+PHASES = 16  # of a source, in the sum on a grid. They fill whole vector instructions.
+FINER = 4  # that sum's tables have this many entries for each step in phase and in strain, and it takes the nearest
 _BLOCK = 128  # sources whose sums stay in the processor's cache
 
 
 @compiled
 def decay(x: np.float32) -> np.float32:
-    """exp(−x) for x ≥ 0, to 1e-5 of its value up to x = 20. Unlike the library's exp, it vectorises."""
+    """exp(−x) for x ≥ 0, to 1e-5 of its value up to x = 20. Unlike the library's exp, it vectorises.
+
+    It is the fifth-order Taylor series of exp(−x / 2⁷), squared seven times.
+    """
     y = min(x, single(60)) * single(-1 / 128)
     value = single(1 / 6) + y * (single(1 / 24) + y * single(1 / 120))
     value = single(1) + y * (single(1) + y * (single(1 / 2) + y * value))
@@ -45,49 +48,49 @@ def log_mean_ratio(log_weights: Array, products: Array, x: Array, y: Array) -> A
 
 
 @compiled
-def log_mean_of_shifts(turned: Array, ceiling: float, log_weights: Array, steps: Array, along: Array) -> Array:
+def log_mean_of_shifts(rotated: Array, ceiling: float, log_weights: Array, steps: Array, along: Array) -> Array:
     """ln Σ w exp(copy), over copies of a table that are each moved in radius. They are 0 beyond their ends.
 
-    `turned` holds the (copies, radii, angles). Radius i becomes the four from i + `steps` on, weighted by `along`.
+    `rotated` holds the (copies, radii, angles). Radius i becomes the four from i + `steps` on, weighted by `along`.
     """
-    copies, radii, angles = turned.shape
+    copies, radii, angles = rotated.shape
     size = radii * angles
     moved = np.empty((copies, size), single)
     largest, total = np.full(size, -1e37, single), np.zeros(size, single)
     for copy in range(copies):
-        flat, own, log_weight = turned[copy].ravel(), moved[copy], single(log_weights[copy])
+        flat, shifted, log_weight = rotated[copy].ravel(), moved[copy], single(log_weights[copy])
         first, end = max(-steps[copy], 0) * angles, min(radii - 3 - steps[copy], radii) * angles
         w0, w1, w2, w3 = along[copy]
-        own[:] = log_weight
+        shifted[:] = log_weight
         at, out, row = unsigned(first + steps[copy] * angles), unsigned(first), unsigned(angles)
         for i in range(unsigned(max(end - first, 0))):
             j = at + i
             value = w0 * flat[j] + w1 * flat[j + row] + w2 * flat[j + row + row] + w3 * flat[j + row + row + row]
-            own[out + i] += min(value, single(ceiling))
+            shifted[out + i] += min(value, single(ceiling))
         for i in range(size):
-            largest[i] = max(largest[i], own[i])
-    for own in moved:
+            largest[i] = max(largest[i], shifted[i])
+    for shifted in moved:
         for i in range(size):
-            total[i] += decay(largest[i] - own[i])
+            total[i] += decay(largest[i] - shifted[i])
     return (largest + np.log(total)).reshape(radii, angles)
 
 
 @compiled
-def look_up(tables: Array, nodes: Array, steps: Array, turns: Array, along: Array, across: Array) -> Array:
+def look_up(tables: Array, nodes: Array, steps: Array, rotations: Array, along: Array, across: Array) -> Array:
     """(sources, pulsars): the (nodes, pulsars, radii, angles) tables, at places in units of their two axes.
 
     `along` and `across` hold the weights of 4 radii and of 5 angles, for equal parts of a step.
     """
     pulsars, radii, angles = tables.shape[1:]
-    flat, found = tables.ravel(), np.zeros(turns.shape)
+    flat, found = tables.ravel(), np.zeros(rotations.shape)
     for pulsar in range(pulsars):
         for source in range(len(nodes)):
             step = min(steps[source, pulsar], radii - 3.0)
             if step < 1:
                 continue
-            turn = turns[source, pulsar] + angles + 0.5
-            radius, angle = int(step), int(turn)
-            a, b = unsigned((step - radius) * len(along)), unsigned((turn - angle) * len(across))
+            rotation = rotations[source, pulsar] + angles + 0.5
+            radius, angle = int(step), int(rotation)
+            a, b = unsigned((step - radius) * len(along)), unsigned((rotation - angle) * len(across))
             start = ((nodes[source] * pulsars + pulsar) * radii + radius - 1) * angles
             value = 0.0
             for i in range(4):
@@ -99,34 +102,34 @@ def look_up(tables: Array, nodes: Array, steps: Array, turns: Array, along: Arra
 
 
 @compiled
-def _add_turned(total: Array, out: int, table: Array, start: int, size: int, turn: int) -> None:
-    """Add rows of PHASES values, each turned by `turn` places. What passes a row's end comes from its start."""
-    to, at, wraps = unsigned(out), unsigned(start + turn), np.int32(PHASES - turn)
+def _add_rotated(total: Array, out: int, table: Array, start: int, size: int, rotation: int) -> None:
+    """Add rows of PHASES values, each rotated by `rotation` places. What passes a row's end comes from its start."""
+    to, at, wraps = unsigned(out), unsigned(start + rotation), np.int32(PHASES - rotation)
     for i in range(unsigned(size)):
         ahead, wrapped = table[at + i], table[at + i - unsigned(PHASES)]
         total[to + i] += ahead if np.int32(i) & np.int32(PHASES - 1) < wraps else wrapped
 
 
 @compiled
-def sum_over_pulsars(tables: Array, steps: Array, turns: Array, strains: int) -> tuple[Array, Array]:
+def sum_over_pulsars(tables: Array, steps: Array, rotations: Array, strains: int) -> tuple[Array, Array]:
     """Each source's likelihood ratio at all strains, as a mean over its phase: exp(log_scale) × mean.
 
     `tables` is (pulsars, FINER parts of a phase, FINER parts of a strain, radii, PHASES), with a spare radius at each
-    end. A source's sky position and orientation only shift each pulsar's table, by `steps` and `turns`, both
+    end. A source's sky position and orientation only shift each pulsar's table, by `steps` and `rotations`, both
     (sources, pulsars) and in fine steps. Returns the means, (sources, strains), and log_scale, (sources,).
     """
     pulsars, radii, size = len(tables), tables.shape[3], strains * PHASES
     flat = tables.ravel()
-    means, log_scale = np.zeros((len(turns), strains), single), np.empty(len(turns))
+    means, log_scale = np.zeros((len(rotations), strains), single), np.empty(len(rotations))
     totals, largest = np.empty(_BLOCK * size, single), np.empty(PHASES, single)
-    for first in range(0, len(turns), _BLOCK):
-        count = min(_BLOCK, len(turns) - first)
+    for first in range(0, len(rotations), _BLOCK):
+        count = min(_BLOCK, len(rotations) - first)
         totals[:] = 0
         for pulsar in range(pulsars):
             for k in range(count):
-                step, turn = steps[first + k, pulsar], turns[first + k, pulsar]
-                part = (pulsar * FINER + turn % FINER) * FINER + step % FINER
-                _add_turned(totals, k * size, flat, (part * radii + step // FINER) * PHASES, size, turn // FINER)
+                step, rotation = steps[first + k, pulsar], rotations[first + k, pulsar]
+                part = (pulsar * FINER + rotation % FINER) * FINER + step % FINER
+                _add_rotated(totals, k * size, flat, (part * radii + step // FINER) * PHASES, size, rotation // FINER)
         for k in range(count):
             total = totals[k * size : (k + 1) * size].reshape(strains, PHASES)
             largest[:] = total[0]

@@ -52,7 +52,7 @@ class BayesOptions(Options, argument="`{}`"):
 
     @property
     def is_rough(self) -> bool:
-        """Whether it pays to start with less effort than the default tolerance needs."""
+        """Whether it pays to start with a lower resolution than the default tolerance needs."""
         return self.tolerance >= 0.25
 
     def allowed(self, log_bayes_factor: float) -> float:
@@ -70,6 +70,8 @@ BAYES = Statistic(
     "Compute the Bayes factor for a circular binary, and strain limits, with the noise marginalised.",
     "ptafp.searches.bayes.factors:bayes_factors",
     BayesOptions,
+    section="The search",
+    table_title="Bayes factors and limits at each frequency",
     more_tables={"bayes_pulsars.csv": ("pulsar",)},
     figures="ptafp.report.figures.bayes",
     frequencies=default_frequencies,

@@ -11,7 +11,7 @@ import numpy as np
 
 from ptafp.common.units import Array
 
-_PARTS = 1024  # of a step, each with its own weights
+_PARTS = 1024  # a step has this many parts with precomputed weights, so a place is rounded by under 0.05% of a step
 
 
 def _lagrange(distances: Array, between: Array) -> Array:
@@ -67,9 +67,9 @@ class PolarGrid:
         np.put_along_axis(matrix, first[:, None] + np.arange(4), weights * (rows >= 1)[:, None], axis=1)
         return matrix.reshape(*log10_radius.shape, self.radii)
 
-    def to_turned(self, turns: Array, count: int) -> Array:
-        """(turns, angles, count): matrices that interpolate a table's columns at `count` equal steps from each turn."""
-        angle = turns[:, None] + 2 * np.pi * np.arange(count) / count
+    def to_angles(self, starts: Array, count: int) -> Array:
+        """(starts, angles, count): matrices that interpolate a table at `count` even angles from each start."""
+        angle = starts[:, None] + 2 * np.pi * np.arange(count) / count
         first, weights = self.across(self.column(angle.ravel()))
         matrix = np.zeros((angle.size, self.angles), np.float32)
         np.put_along_axis(matrix, (first[:, None] + np.arange(5)) % self.angles, weights, axis=1)

@@ -1,8 +1,8 @@
-"""The Bayes factor with the coherence between pulsars destroyed, and each pulsar's own data left as they are.
+"""The Bayes factor with the coherence between pulsars destroyed, and each pulsar's data left as they are.
 
-A sky scramble gives every pulsar a random position. A phase shift turns each pulsar's sinusoid by a random angle.
-Both only shift the tables. Hundreds of them have to make do with few sources each, so the data are put through the same
-rough integral, several times over, and that is what they are compared with.
+A sky scramble gives every pulsar a random position. A phase shift rotates each pulsar's sinusoid by a random angle
+(Cornish & Sampson 2016; Taylor et al. 2017). Both only shift the tables. Hundreds of them have to make do with few
+sources each, so they are compared with the data put through the same rough integral, several times over.
 """
 
 from dataclasses import dataclass
@@ -11,13 +11,13 @@ import numpy as np
 
 from ptafp.common.units import Array
 from ptafp.searches.bayes import sources, strains
-from ptafp.searches.bayes.sources import Shifts
-from ptafp.searches.bayes.sweep import Swept, sweep
+from ptafp.searches.bayes.source_grid import GridSum, Shifts, oriented, sum_on_grid
 from ptafp.searches.bayes.tables import Tables
+from ptafp.signals.population import isotropic_responses
 
-_LEAST_SOURCES, _MOST_SOURCES = 64, 1024  # in each integral
-_ROUGH_ERROR = 0.15  # of each Bayes factor, which is what their number aims at
-_REPEATS = 16  # of the data's own
+_LEAST_SOURCES, _MOST_SOURCES = 64, 1024  # in each integral. Sobol points are even in powers of two.
+_ROUGH_ERROR = 0.15  # their number aims at this error of each B. A larger one would cost power, but add no bias.
+_REPEATS = 16  # of the data's integral, which leaves a quarter of its error
 
 
 @dataclass(frozen=True)
@@ -33,25 +33,25 @@ class Scrambles:
         for i, points in enumerate(sources.even_points(_REPEATS + 2 * count, _MOST_SOURCES, 6, rng)):
             is_sky, is_phase = _REPEATS <= i < _REPEATS + count, i >= _REPEATS + count
             places = sources.directions(rng.random((len(positions), 2))) if is_sky else positions
-            response = sources.responses(sources.oriented(points[:, :2], points[:, [2, 3, 5]]), places)
+            response = isotropic_responses(oriented(points[:, :2], points[:, [2, 3, 5]]), places)
             if is_phase:
                 response *= np.exp(2j * np.pi * rng.random(len(positions)))
             parts.append(Shifts.of(response, points[:, 4], log10_step))
         return cls(count, Shifts.joined(parts))
 
-    def _swept(self, tables: Tables, log10_strains: Array, window: slice, sources_each: int) -> Swept:
-        chosen = np.arange(len(self.shifts.turns)).reshape(-1, _MOST_SOURCES)[:, :sources_each]
-        return sweep(tables, self.shifts[chosen.ravel()], log10_strains, window)
+    def _summed(self, tables: Tables, log10_strains: Array, window: slice, sources_each: int) -> GridSum:
+        chosen = np.arange(len(self.shifts.rotations)).reshape(-1, _MOST_SOURCES)[:, :sources_each]
+        return sum_on_grid(tables, self.shifts[chosen.ravel()], log10_strains, window)
 
     def log_bayes_factors(self, tables: Tables, log10_strains: Array, window: slice) -> Array:
         """One for each repeat, scramble and shift. The more the sources' likelihoods differ, the more are used."""
         prior = strains.prior_weights(log10_strains)
-        found = self._swept(tables, log10_strains, window, _LEAST_SOURCES)
+        found = self._summed(tables, log10_strains, window, _LEAST_SOURCES)
         means, log_unit = found.by_group(len(found.nodes), len(log10_strains))
         by_source = means @ prior * np.exp(log_unit - log_unit.max())
         needed = by_source.var() / (_ROUGH_ERROR * by_source.mean()) ** 2
         if needed > _LEAST_SOURCES:
-            found = self._swept(tables, log10_strains, window, min(2 ** int(np.log2(needed) + 1), _MOST_SOURCES))
+            found = self._summed(tables, log10_strains, window, min(2 ** int(np.log2(needed) + 1), _MOST_SOURCES))
         means, log_unit = found.by_group(_REPEATS + 2 * self.count, len(log10_strains))
         return np.log(means @ prior) + log_unit
 

@@ -5,8 +5,8 @@ from scipy import integrate, interpolate
 
 from ptafp.common.units import Array
 
-_PER_DECADE = 12
-_FINER = 4
+_PER_DECADE = 12  # a step of 21% in h₀, which resolves the posterior up to an S/N of about 10. Particles do the rest.
+_FINER = 4  # limits come from ln L interpolated to this many points a step, which are 5% apart
 _EDGE_FACTOR, _EDGE_EFFECT = 2.0, 0.02  # a limit depends on the prior if halving the upper edge moves it by 2%
 
 

@@ -11,9 +11,9 @@ from ptafp.searches.bayes import scrambles as scrambling
 from ptafp.searches.bayes.driver import Outcome
 from ptafp.searches.bayes.options import BayesOptions
 from ptafp.searches.fp.fe import pixel_angles
-from ptafp.signals.population import distance_mpc
+from ptafp.signals.conventions import distance_mpc
 
-_UNRESOLVED = 4.0  # (step / σ)² of a peak
+_UNRESOLVED = 4.0  # (step / σ)² of a peak. At 2 σ a step, a sum over a Gaussian is off by up to 1.4%.
 _MAP = ("frequency_hz", "pixel")
 
 
@@ -89,10 +89,10 @@ def significance(outcomes: Sequence[Outcome], frequency_hz: Array) -> tuple[dict
     band_repeats, *band_kinds = scrambling.split(band)
     variables: dict[str, Any] = {"repeated_band": ("repeat", band_repeats)}
     attrs: dict[str, float] = {}
-    for name, scrambled, own_band in zip(("sky_scramble", "phase_shift"), kinds, band_kinds, strict=True):
+    for name, scrambled, of_band in zip(("sky_scramble", "phase_shift"), kinds, band_kinds, strict=True):
         share, error = scrambling.false_alarm(repeats, scrambled)
         variables |= {f"p_{name}": ("frequency_hz", share), f"p_{name}_error": ("frequency_hz", error)}
-        variables[f"{name}_band"] = "scramble", own_band
-        share, error = scrambling.false_alarm(band_repeats, own_band)
+        variables[f"{name}_band"] = "scramble", of_band
+        share, error = scrambling.false_alarm(band_repeats, of_band)
         attrs |= {f"p_{name}_band": float(share), f"p_{name}_band_error": float(error)}
     return variables, attrs
