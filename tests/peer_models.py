@@ -38,7 +38,7 @@ def columns(theirs, residuals):
     return {"residuals_s": residuals, "design_matrix": theirs.Mmat}
 
 
-def pta(pulsars, values, model, extra=None):
+def pta(pulsars, values, model, extra=None, orf=None):
     by_backend, span = selections.Selection(selections.by_backend), dense.interval(pulsars)[1]
     signal = (
         gp_signals.TimingModel(use_svd=True)
@@ -48,7 +48,7 @@ def pta(pulsars, values, model, extra=None):
         + blocks.red_noise_block(Tspan=span, components=model.red_components)
     )
     if model.common_components:
-        signal += blocks.common_red_noise_block(Tspan=span, components=model.common_components, name="gw")
+        signal += blocks.common_red_noise_block(Tspan=span, components=model.common_components, name="gw", orf=orf)
     theirs = [as_enterprise(pulsar) for pulsar in pulsars]
     result = signal_base.PTA([(signal + extra if extra else signal)(pulsar) for pulsar in theirs])
     absent = {

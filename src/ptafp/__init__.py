@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from ptafp.api.chain import sample as sample
     from ptafp.api.fitting import fit_noise as fit_noise
     from ptafp.api.injection import inject as inject
+    from ptafp.api.likelihood import Likelihood as Likelihood
     from ptafp.calibration.campaign.options import ForecastOptions as ForecastOptions
     from ptafp.calibration.campaign.run import injection_campaign as injection_campaign
     from ptafp.calibration.forecast import forecast as forecast
@@ -64,6 +65,7 @@ _PUBLIC = {
     "sample": "api.chain",
     "FitOptions": "inference.fitting.options",
     "fit_noise": "api.fitting",
+    "Likelihood": "api.likelihood",
     "prepare": "searches.prepare",
     "Search": "searches.search",
     "scan": "searches.fp.scan",

@@ -91,7 +91,7 @@ class CorrelatedArray:
         """The likelihood for one draw of the noise, whose values are ordered as `array.model.parameters`.
 
         `residuals` replaces the inside coordinates of each pulsar's residuals, (k,), as when a source is subtracted.
-        Their outside coordinates stay as they are. Those do not depend on the noise, and `log_ratio` is free of them.
+        Their outside coordinates stay as they are, and enter neither `log_ratio` nor `log_likelihood_inside`.
         """
         array, size = self.array, 2 * self.components
         common = array.common_variances(values)[: self.components]
@@ -135,11 +135,15 @@ class CorrelatedLikelihood:
         return (self.factor.chi_squared(self.residual_overlaps.ravel()) - log_det) / 2
 
     @property
+    def log_likelihood_inside(self) -> float:
+        """ln L of the residuals' inside coordinates, which is all of it that depends on the noise."""
+        chi_squared = sum(columns[:, -1] @ columns[:, -1] for columns in self.whitened)
+        return float(self._log_gain - (chi_squared + sum(factor.log_det for factor in self.pulsar_factors)) / 2)
+
+    @property
     def log_likelihood(self) -> float:
         """ln L = −½ (rᵀ C⁻¹ r + ln det C). It lacks the same constant as the sum of `Solver.log_likelihoods`."""
-        inside = sum(columns[:, -1] @ columns[:, -1] for columns in self.whitened)
-        outside = sum(pulsar.power_outside for pulsar in self.correlated.array.pulsars)
-        return float(self._log_gain - (inside + outside + sum(factor.log_det for factor in self.pulsar_factors)) / 2)
+        return self.log_likelihood_inside - sum(pulsar.power_outside for pulsar in self.correlated.array.pulsars) / 2
 
     @property
     def log_ratio(self) -> float:

@@ -1,6 +1,6 @@
 """A pulsar's measurements, timing model and noise terms as columns. Wideband DM rows follow the TOA rows."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -10,7 +10,6 @@ from ptafp.common.units import DISPERSION_S, Array
 from ptafp.noise.delays import KnownDelay
 from ptafp.noise.processes import Modes, sinusoids
 from ptafp.reduction.spans import orthonormal_span
-from ptafp.reduction.whiten import Whitener
 
 _TIMING_TOLERANCE = 1e-13  # of a column's length: only what rounding cannot tell from a repeated column
 
@@ -24,10 +23,12 @@ def with_dm_rows(pulsar: Pulsar, delays_s: Array, index: Array | float) -> Array
 
 
 def measurements(pulsar: Pulsar, residuals_s: Array) -> Array:
+    """These residuals, followed by the pulsar's DM residuals if it has wideband TOAs."""
     return residuals_s if pulsar.dm is None else np.append(residuals_s, pulsar.dm.residuals)
 
 
 def total_delay(pulsar: Pulsar, delays: Sequence[KnownDelay]) -> Array:
+    """The sum of the known delays, with a row for each measurement."""
     total = np.zeros(len(measurements(pulsar, pulsar.residuals_s)))
     for delay in delays:
         total += with_dm_rows(pulsar, delay.delay_s(pulsar)[:, None], delay.index)[:, 0]
@@ -38,15 +39,15 @@ def mode_columns(pulsar: Pulsar, backends: Labels, modes: Modes, time_s: Array) 
     """F, (rows, 2 × modes): the weighted sine and cosine of each mode."""
     columns, index, start = sinusoids(time_s, modes.frequency_hz), np.zeros(2 * len(modes.frequency_hz)), 0
     for process in modes.longest:
-        own = slice(start, start + 2 * process.components)
+        place = slice(start, start + 2 * process.components)
         if process.index or not process.is_plain:
-            columns[:, own] *= process.weights(pulsar, backends)[:, None]
-        index[own], start = process.index, own.stop
+            columns[:, place] *= process.weights(pulsar, backends)[:, None]
+        index[place], start = process.index, place.stop
     return with_dm_rows(pulsar, columns, index)
 
 
-def timing_span(pulsar: Pulsar, whiten: Whitener) -> Array:
-    """An orthonormal basis of the whitened timing model."""
+def timing_span(pulsar: Pulsar, whiten: Callable[[Array], Array]) -> Array:
+    """An orthonormal basis of the timing model, (rows, its rank), after `whiten` has acted on the design matrix."""
     design = pulsar.design_matrix.toarray()
     design = whiten(design if pulsar.dm is None else np.vstack([design, pulsar.dm.design_matrix]))
     lengths = np.linalg.norm(design, axis=0)

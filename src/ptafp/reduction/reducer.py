@@ -26,6 +26,10 @@ _OUTSIDE_TOLERANCE = 1e-12  # just above what rounding leaves of a template that
 _FIXED_TOLERANCE = 1e-8  # of white noise: fixed noise this small changes the whitening by less than rounding
 _ABSORBED_TOLERANCE = 1e-8  # a template this much shorter than its sinusoid is absorbed
 
+_MOST_POWER = 1e7  # of whitened residuals. A difference of squares of this size is still good to about 1e-8.
+_TIMING_VARIANCE = 1e40  # in s², of each timing coefficient. It stands for a flat prior, and is enterprise's value.
+_MISFIT_CHI_SQUARED = 10  # per degree of freedom: more than any error in the white noise's values would explain
+
 
 def _fixed_modes(processes: Sequence[Process], modes: Modes, model: RedModel) -> tuple[Array, Array]:
     """Which modes never change their variance, and the variances that they have.
@@ -85,12 +89,15 @@ class PulsarReducer:
 
     def _project(self, whitened: Array) -> Array:
         """Take out the timing model, and whiten the fixed processes, in place."""
-        without(whitened, self._timing)
+        return self._whiten_fixed(without(whitened, self._timing))
+
+    def _whiten_fixed(self, whitened: Array) -> Array:
         if self._fixed.size:
             whitened -= self._fixed @ (self._shrinking[:, None] * (self._fixed.T @ whitened))
         return whitened
 
     def _noise_span(self, columns: Array, modes: Modes, varies: Array, tolerance: float) -> tuple[Array, Array]:
+        """The inside directions, (rows, k), and R, from the whitened columns of F. Those are overwritten."""
         columns = columns if varies.all() else np.ascontiguousarray(columns[:, varies])
         lengths = np.repeat(pair_lengths(columns), 2)
         columns /= np.where(lengths > 0, lengths, 1)
@@ -107,6 +114,7 @@ class PulsarReducer:
         return inside, basis
 
     def _orthonormal_templates(self, frequency_hz: Array) -> tuple[Array, Array]:
+        """The templates, (rows, 2 × frequencies), and the 2 × 2 matrices that give each sine and cosine from them."""
         columns = self._whiten(with_dm_rows(self._pulsar, sinusoids(self._time_s, frequency_hz), 0.0))
         lengths = pair_lengths(columns)
         pairs = self._project(columns).reshape(len(columns), len(frequency_hz), 2).transpose(1, 0, 2)
@@ -117,10 +125,36 @@ class PulsarReducer:
             half[:] = templates[..., place].T
         return columns, (singular * visible)[..., None] * mixing
 
+    def _whitened(self, residuals_s: Array) -> Array:
+        """The measurements less the known delays, whitened by the white noise alone, as (rows, 1)."""
+        return self._whiten((measurements(self._pulsar, residuals_s) - self._delay)[:, None])
+
+    def log_normalisation(self) -> float:
+        """The part of ln L that depends on no free parameter, and that the solvers leave out.
+
+        It is −½ ln det 2πC for the covariance C of the white noise, the fixed processes, and the timing model. That
+        model's coefficients, in an orthonormal basis of the design matrix, have the variance `_TIMING_VARIANCE`.
+        """
+        timing = self._whiten(timing_span(self._pulsar, lambda design: design))
+        triangle = np.asarray(np.linalg.qr(timing, mode="r"))
+        log_det_timing = np.log(_TIMING_VARIANCE * triangle.diagonal() ** 2).sum()
+        log_det_fixed = -2 * np.log1p(-self._shrinking).sum()
+        return float(-(len(timing) * np.log(2 * np.pi) + self._whiten.log_det + log_det_timing + log_det_fixed) / 2)
+
+    def inside_and_power(self, residuals_s: Array) -> tuple[Array, float]:
+        """The `residual` and the `power_outside` of `reduce`, with one pass over each tall matrix instead of four.
+
+        The parts that the timing model and the noise basis take are subtracted as squares, and not as vectors.
+        """
+        whitened = self._whiten_fixed(self._whitened(residuals_s))[:, 0]
+        if whitened @ whitened > _MOST_POWER:
+            without(whitened, self._timing)
+        absorbed, inside = whitened @ self._timing, whitened @ self._inside
+        return inside, float(whitened @ whitened - absorbed @ absorbed - inside @ inside)
+
     def reduce(self, residuals_s: Array) -> ReducedPulsar:
-        pulsar = self._pulsar
-        measured = measurements(pulsar, residuals_s) - self._delay
-        whitened = self._project(self._whiten(measured[:, None]))[:, 0]
+        """The reduced pulsar that has these residuals at its TOAs."""
+        pulsar, whitened = self._pulsar, self._project(self._whitened(residuals_s))[:, 0]
         inside = self._inside.T @ whitened
         rest = without(whitened, self._inside)
         return ReducedPulsar(
@@ -154,7 +188,7 @@ def reduce_realisations(
 ) -> list[ReducedArray]:
     """Reduce several sets of residuals, each with one array per pulsar, on the same TOAs."""
     model.checked()
-    origin_s, span_s = array_interval(pulsars)
+    origin_s = array_interval(pulsars)[0]
     reduced: list[list[ReducedPulsar]] = [[] for _ in realisations]
     for i, pulsar in enumerate(pulsars):
         reducer = PulsarReducer(pulsar, model, frequency_hz, origin_s)
@@ -162,18 +196,40 @@ def reduce_realisations(
             found.append(reducer.reduce(residuals[i]))
         del reducer  # its TOA-sized matrices go before the next pulsar's are made
     release_free_memory()
-    inputs = {pulsar.name: _description(pulsar) for pulsar in pulsars}
-    return [ReducedArray(tuple(found), model.red, frequency_hz, span_s, inputs) for found in reduced]
+    return [_assembled(pulsars, model, frequency_hz, found) for found in reduced]
 
 
 def reduce_array(pulsars: Sequence[Pulsar], model: NoiseModel, frequency_hz: Array) -> ReducedArray:
+    """Reduce the pulsars with their own residuals, for templates at these frequencies. There may be none."""
     (array,) = reduce_realisations(pulsars, model, frequency_hz, [[p.residuals_s for p in pulsars]])
+    _warn_of_misfits(array)
+    return array
+
+
+def reduce_with_reducers(pulsars: Sequence[Pulsar], model: NoiseModel) -> tuple[ReducedArray, list[PulsarReducer]]:
+    """Reduce without templates, and keep the reducers for further residuals. They hold matrices of TOA size."""
+    origin_s, no_frequencies = array_interval(pulsars)[0], np.zeros(0)
+    reducers = [PulsarReducer(pulsar, model.checked(), no_frequencies, origin_s) for pulsar in pulsars]
+    reduced = [reducer.reduce(pulsar.residuals_s) for reducer, pulsar in zip(reducers, pulsars, strict=True)]
+    array = _assembled(pulsars, model, no_frequencies, reduced)
+    _warn_of_misfits(array)
+    return array, reducers
+
+
+def _assembled(
+    pulsars: Sequence[Pulsar], model: NoiseModel, frequency_hz: Array, reduced: Sequence[ReducedPulsar]
+) -> ReducedArray:
+    inputs = {pulsar.name: _description(pulsar) for pulsar in pulsars}
+    return ReducedArray(tuple(reduced), model.red, frequency_hz, array_interval(pulsars)[1], inputs)
+
+
+def _warn_of_misfits(array: ReducedArray) -> None:
     ratios = {p.name: p.power_outside / max(p.dimensions - len(p.residual), 1) for p in array.pulsars}
-    loud = [f"{name} ({float(f'{ratio:.2g}'):g})" for name, ratio in ratios.items() if ratio > 10]
+    loud = [f"{name} ({float(f'{ratio:.2g}'):g})" for name, ratio in ratios.items() if ratio > _MISFIT_CHI_SQUARED]
     if loud:
         log.warning(
-            "The residuals are far above the noise model, with a reduced χ² over 10, in %s. "
+            "The residuals are far above the noise model, with a reduced χ² over %d, in %s. "
             "Check the timing solution and the noise values with `ptafp inspect`.",
+            _MISFIT_CHI_SQUARED,
             listing(loud),
         )
-    return array

@@ -7,7 +7,7 @@ from ptafp.common.memory import row_blocks
 from ptafp.common.units import Array
 from ptafp.reduction.reduced import left_singular_vectors
 
-_BLOCK_ROWS = 4096  # the fewest in each block of a tall QR factorisation
+_BLOCK_ROWS = 4096  # the fewest in each block of a tall QR factorisation. Blocks fit the cache, and need no whole copy.
 
 
 def _qr(columns: Array) -> tuple[Array, Array]:

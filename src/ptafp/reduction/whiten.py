@@ -14,7 +14,7 @@ from ptafp.common.pulsar import Pulsar
 from ptafp.common.units import Array
 from ptafp.noise.white import WhiteNoise
 
-_MOST_LINKED_EPOCHS = 2000
+_MOST_LINKED_EPOCHS = 2000  # their block is dense and is diagonalised, which takes seconds at this size
 
 
 def epoch_matrix(epochs: Sequence[Array], rows: int) -> Any:
@@ -84,8 +84,11 @@ class Whitener:
         columns *= self._weights[:, None]
         if self._blocks:
             shared = middle @ (self._epochs.T @ columns)
-            for rows in row_blocks(len(columns)):
-                columns[rows] -= self._epochs[rows] @ shared
+            if columns.shape[1] == 1:  # cutting a sparse matrix into blocks would cost more than this whole product
+                columns -= self._epochs @ shared
+            else:
+                for rows in row_blocks(len(columns)):
+                    columns[rows] -= self._epochs[rows] @ shared
         return columns
 
     def __call__(self, columns: Array) -> Array:
@@ -100,6 +103,7 @@ class Whitener:
 
     @property
     def log_det(self) -> float:
+        """ln det N, with times in seconds."""
         return float(sum(np.log1p(values).sum() for _, _, values, _ in self._blocks) - 2 * np.log(self._weights).sum())
 
     def inverse_diagonal(self, vectors: Any) -> Array:

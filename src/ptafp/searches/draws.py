@@ -20,18 +20,25 @@ from ptafp.noise.spelling import Spelling
 from ptafp.reduction.reduced import ReducedArray
 
 log = logging.getLogger(__name__)
-_MOST_ROWS_EVALUATED = 2000
-_FEWEST_ROWS = 10
+_MOST_ROWS_EVALUATED = 2000  # evenly spaced: enough to find a likely row, at about a second for a large array
+_FEWEST_ROWS = 10  # with fewer different rows, the spread of 2Fp is uncertain by a quarter or more
 
 
 @dataclass(frozen=True)
 class Draws:
-    """Parameter values, ordered as `model.parameters`."""
+    """Values of the noise parameters, ordered as the model's `parameters`.
 
-    point: Array  # (parameters,)
-    values: Array  # (draws, parameters)
-    rows: Array  # (draws,) each draw's row of the chain, or −1 for the point estimate
-    record: dict[str, Any]  # how they were chosen
+    Attributes:
+        point: The point estimate, (parameters,).
+        values: The draws, (draws, parameters). Without a chain, the point estimate is the only one.
+        rows: Each draw's row of the chain, or −1 for the point estimate, (draws,).
+        record: How they were chosen. Every result stores this among its attributes.
+    """
+
+    point: Array
+    values: Array
+    rows: Array
+    record: dict[str, Any]
 
     def thinned(self, most: int) -> Array:
         """At most `most` of the draws, evenly spaced."""
@@ -96,7 +103,7 @@ def choose_draws(
 
 def _repeat_warnings(source: str, diagnostics: dict[str, Any]) -> None:
     """A chain's faults are those of every result that uses it. The first release's chains store only a flag."""
-    flagged = [] if diagnostics["converged"] else ["NOT CONVERGED: it missed its target effective sample size."]
+    flagged = [] if diagnostics["converged"] else ["NOT CONVERGED: it missed its required effective sample size."]
     for text in diagnostics.get("warnings", flagged):
         log.warning("%s: %s", Path(source).parent, text)
 
@@ -157,6 +164,7 @@ def _matched(chain: Chain, model: RedModel, given: Array) -> Array:
 
 
 def _most_likely(array: ReducedArray, chain: Chain, values: Array) -> int:
+    """The row of `values` with the highest likelihood, by the chain's own record if it has one."""
     stored = chain.log_likelihood()
     if stored is not None and np.isfinite(stored).any():
         return int(np.nanargmax(stored))
@@ -169,6 +177,7 @@ def _most_likely(array: ReducedArray, chain: Chain, values: Array) -> int:
 
 
 def _rows(available: int, count: int | None, seed: int, source: str) -> Array:
+    """The indices of `count` random rows, in order. None repeats until all are used."""
     if count is None:
         check_count(f"{source}: the number of rows (choose some with --draws)", available, 1, MAX_DRAWS)
         return np.arange(available)

@@ -28,6 +28,7 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 _WORTH_TRIMMING = 1000  # draws. It costs as much as 30 of them, and often saves only a few per cent.
+_DRAWS_AT_ONCE = 2000  # bounds the memory that their variances take
 
 
 @dataclass(frozen=True)
@@ -48,13 +49,17 @@ class Search:
 
     @cached_property
     def kernel(self) -> "JaxSolver":
-        """Valid for this search's own point estimate and draws."""
+        """The solver whose `batches(values)` yields the `Products` for rows of noise values, (draws, parameters).
+
+        Give it only this search's point estimate and draws. With 1,000 draws or more, it leaves out the directions
+        that their noise does not reach, and louder noise might.
+        """
         from ptafp.likelihood.jax_solver import JaxSolver
 
         array = self.array
         if len(self.draws.values) >= _WORTH_TRIMMING:
             values = np.vstack([self.draws.point, self.draws.values])
-            chunks = np.array_split(values, len(values) // 2000 + 1)
+            chunks = np.array_split(values, len(values) // _DRAWS_AT_ONCE + 1)
             pulsars = [
                 pulsar.trimmed(np.max([array.spectra.of_pulsar(i, chunk).max(axis=0) for chunk in chunks], axis=0))
                 for i, pulsar in enumerate(array.pulsars)
@@ -63,16 +68,17 @@ class Search:
         return JaxSolver(array, self.device)
 
     def at_point(self) -> Products:
-        """The products at the point estimate, as a batch of one draw."""
+        """The products at the point estimate, as a batch of one draw. Their `shares()` sum to 2Fp."""
         return next(self.kernel.batches(self.draws.point[None]))
 
     @property
     def seed(self) -> int:
+        """The seed that was given to `prepare`. A statistic derives its random numbers from it."""
         return int(self.draws.record["seed"])
 
     @property
     def degrees_of_freedom(self) -> Array:
-        """(frequencies,)"""
+        """Those of 2Fp, (frequencies,): two for each pulsar, less the templates that timing models absorb."""
         return self.array.degrees_of_freedom.sum(axis=0)
 
     @property
@@ -81,7 +87,7 @@ class Search:
         return int(np.count_nonzero(self.degrees_of_freedom))
 
     def point_and_draws(self, most: int) -> Array:
-        """The point estimate, followed by at most `most` draws."""
+        """The point estimate, followed by at most `most` evenly spaced draws, as (1 + draws, parameters)."""
         check_count("--max-draws", most, 1, math.inf)
         return np.vstack([self.draws.point, self.draws.thinned(most)])
 
@@ -110,7 +116,7 @@ class Search:
 
 
 def warn_above_model(processes: Sequence[tuple[str, Sequence[Process]]], frequency_hz: Array) -> None:
-    """Red noise that the model stops short of raises Fp there."""
+    """Warn if the scan reaches above a pulsar's highest mode: red noise that the model stops short of raises Fp."""
     tops = {
         name: max(p.frequency_hz[-1] for p in group if p.index == 0)
         for name, group in processes

@@ -4,9 +4,9 @@ from scipy import linalg
 
 import ptafp
 from ptafp.calibration.simulation.native import NativeEngine
-from ptafp.calibration.simulation.scenario import Scenario, source_truth
-from ptafp.common.sky import antenna_patterns, direction
-from ptafp.signals.binary import Binary
+from ptafp.calibration.simulation.scenario import Scenario, SimulatedSource, source_truth
+from ptafp.common.sky import direction
+from ptafp.signals.conventions import antenna_patterns
 from tests import builders, dense
 from tests.builders import MODEL
 
@@ -32,7 +32,9 @@ def test_fe_matches_a_dense_solve():
 def test_fe_finds_a_loud_earth_term_source():
     engine = NativeEngine(builders.rows(20), 30)
     frequency_hz = 6 / engine.pulsars[0].span_s
-    source = Binary(frequency_hz, theta=2.1, phi=4.0, inclination=0.7, snr=400, pulsar_term=False, evolve=False)
+    source = SimulatedSource(
+        frequency_hz, theta=2.1, phi=4.0, inclination=0.7, snr=400, pulsar_term=False, evolve=False
+    )
     scenario = Scenario(red_noise=True, components=10, source=source)
     distance_mpc = source_truth(scenario, engine.rows, engine.pulsars)["distance_mpc"]
     pulsars = builders.with_residuals(engine.pulsars, engine.realise(scenario, distance_mpc, 0))

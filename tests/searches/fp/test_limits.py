@@ -8,8 +8,7 @@ from scipy import stats
 
 import ptafp
 from ptafp.calibration.limits import strain_for
-from ptafp.signals.binary import Binary
-from ptafp.signals.population import distance_mpc
+from ptafp.signals.conventions import distance_mpc
 from tests import builders, dense
 from tests.builders import MODEL
 
@@ -18,31 +17,35 @@ PULSARS = builders.array(6, channels=2)
 NOISE = builders.noise(PULSARS)
 
 
+def steady_sources(time_s, position, pulsar_kpc, theta, phi, inclination, polarisation, phase):
+    """(times, sources): the pulsar term less the Earth term, for a chirp mass of 1e9 solar masses at 1 Mpc."""
+    kpc_s, omega = 1.0292712505e11, np.pi * FREQUENCY
+    size_s = (1e9 * 4.925490947e-6) ** (5 / 3) / (1e3 * kpc_s * omega ** (1 / 3))
+    towards = np.array([np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), np.cos(theta)])
+    plus, cross = np.transpose([dense.antenna_patterns(position, *place) for place in zip(theta, phi, strict=True)])
+
+    def term(at_s):
+        first = -np.sin(2 * (omega * at_s - phase)) * (1 + np.cos(inclination) ** 2)
+        second = 2 * np.cos(2 * (omega * at_s - phase)) * np.cos(inclination)
+        c, s = np.cos(2 * polarisation), np.sin(2 * polarisation)
+        return size_s * (plus * (first * c - second * s) + cross * (first * s + second * c))
+
+    return term(time_s - pulsar_kpc * kpc_s * (1 - position @ towards)) - term(time_s)
+
+
 @pytest.fixture(scope="module")
 def experiment():
     """A function from a distance to the 2Fp of many random sources in random noise, and one such signal."""
     rng, origin = np.random.default_rng(1), dense.interval(PULSARS)[0]
-    sources = [
-        Binary(
-            FREQUENCY,
-            1e9,
-            np.arccos(a),
-            np.pi * b,
-            np.arccos(c),
-            np.pi * d,
-            np.pi * e,
-            distance_mpc=1,
-            evolve=False,
-        )
-        for a, b, c, d, e in rng.uniform(-1, 1, (TRIALS, 5))
-    ]
+    a, b, c, d, e = rng.uniform(-1, 1, (TRIALS, 5)).T
+    angles = np.arccos(a), np.pi * b, np.arccos(c), np.pi * d, np.pi * e
     signals, noises = [], []
     for pulsar, inverse in zip(PULSARS, dense.precisions(PULSARS, NOISE, MODEL), strict=True):
         filters = dense.waves(pulsar.toas_s, [FREQUENCY])
         whitened = np.linalg.solve(np.linalg.cholesky(filters.T @ inverse @ filters), filters.T @ inverse)
-        waveforms = [s.residuals_s(pulsar.toas_s - origin, pulsar.position, rng.uniform(1, 2), 1) for s in sources]
+        waveforms = steady_sources(pulsar.toas_s[:, None] - origin, pulsar.position, rng.uniform(1, 2, TRIALS), *angles)
         factor = np.linalg.cholesky(dense.covariance(pulsar, PULSARS, NOISE, MODEL))
-        signals.append(whitened @ np.transpose(waveforms))
+        signals.append(whitened @ waveforms)
         noises.append(whitened @ factor @ rng.standard_normal((len(factor), TRIALS)))
     return lambda distance: ((np.vstack(noises) + np.vstack(signals) / distance) ** 2).sum(axis=0)
 

@@ -16,8 +16,8 @@ from ptafp.searches.stored_warnings import keeps_warnings
 _CONTRIBUTING = 0.05  # a pulsar contributes where its own share has a false-alarm probability below this
 
 
-def _marks(array: ReducedArray, frequency_hz: float, contributors: Array) -> str:
-    """The frequencies within half a bin at which the timing model leaves its own imprint."""
+def _nearby_timing_frequencies(array: ReducedArray, frequency_hz: float, contributors: Array) -> str:
+    """Name the frequencies within half a bin at which an error in a timing model would show."""
     suspects = {"1/yr": 1 / YEAR_S, "2/yr": 2 / YEAR_S}
     for pulsar in (array.pulsars[i] for i in contributors):
         if pulsar.orbital_period_days:
@@ -42,18 +42,19 @@ def candidates(
 
     Returns:
         By candidate, most significant first: `candidate_hz`, `p_local`, `p_global`, `loudest_pulsar`,
-        `contributors` and `marks`. As (pulsar, frequency_hz): `share_mean` and `p_local_without`.
+        `contributors`, and in `marks` any nearby frequency of a timing model, such as 1/yr.
+        As (pulsar, frequency_hz): `share_mean` and `p_local_without`.
 
     Example:
         ptafp.candidates(search, threshold=0.01).candidate_hz
     """
     CandidateOptions(threshold, max_draws)
     array, values = search.array, search.point_and_draws(max_draws)
-    own, total = array.degrees_of_freedom, search.degrees_of_freedom
+    per_pulsar, total = array.degrees_of_freedom, search.degrees_of_freedom
 
     def measures(shares: Array) -> dict[str, Array]:
         two_fp = shares.sum(axis=1, keepdims=True)
-        local, without = p_local(two_fp[:, 0], total), p_local(two_fp - shares, total - own)
+        local, without = p_local(two_fp[:, 0], total), p_local(two_fp - shares, total - per_pulsar)
         return {
             "share_mean": shares,
             "p_local": local,
@@ -74,7 +75,7 @@ def candidates(
     share, local = means["share_mean"], means["p_local"]
     chosen = np.argsort(local, kind="stable")[: int((local < threshold).sum())]
     ranks = np.argsort(-share, axis=0).T
-    carriers = [ranks[f][p_local(share[ranks[f], f], own[ranks[f], f]) < _CONTRIBUTING] for f in chosen]
+    contributors = [ranks[f][p_local(share[ranks[f], f], per_pulsar[ranks[f], f]) < _CONTRIBUTING] for f in chosen]
     table: dict[str, Any] = {
         "candidate_hz": array.frequency_hz[chosen],
         "two_fp_mean": share.sum(axis=0)[chosen],
@@ -84,9 +85,12 @@ def candidates(
         "p_local_without_loudest": means["p_local_without"][ranks[chosen, 0], chosen],
         "contributors": [
             "; ".join(f"{array.names[i]} ({share[i, f]:.1f})" for i in group)
-            for f, group in zip(chosen, carriers, strict=True)
+            for f, group in zip(chosen, contributors, strict=True)
         ],
-        "marks": [_marks(array, array.frequency_hz[f], group) for f, group in zip(chosen, carriers, strict=True)],
+        "marks": [
+            _nearby_timing_frequencies(array, array.frequency_hz[f], group)
+            for f, group in zip(chosen, contributors, strict=True)
+        ],
     }
     for name in ("loudest_pulsar", "contributors", "marks"):
         table[name] = np.array(table[name], dtype=str)  # text, even where there is no candidate
@@ -101,6 +105,7 @@ def candidates(
 
 
 def headline(result: xr.Dataset) -> str:
+    """The sentence that the command prints."""
     count, lowest = result.sizes["candidate"], result.sortby("p_local_all").isel(frequency_hz=0)
     passed = {0: "No frequency has", 1: "One frequency has"}.get(count, f"{count} frequencies have")
     return (

@@ -12,7 +12,8 @@ from ptafp.signals.population import random_amplitudes
 
 STRAINS = np.append(0, np.geomspace(1e-16, 1e-12, 49))
 CURVES = ("correlated", "ordinary", "ordinary, true threshold")
-_SOURCES, _NULLS = 500, 20_000
+_SOURCES = 500  # a rate from one realisation then has a binomial error of at most 0.022
+_NULLS = 20_000  # for the true threshold: at a false-alarm probability of 0.01, 200 of them lie above it
 
 
 def ordinary_products(array: ReducedArray, values: Array, index: int) -> tuple[JointProducts, Array]:

@@ -8,12 +8,14 @@ import xarray as xr
 from ptafp.common.errors import InputError
 from ptafp.common.limits import MAX_ELEMENTS, MAX_NSIDE, check_count, check_limit
 from ptafp.common.progress import Progress
-from ptafp.common.sky import antenna_patterns
 from ptafp.common.units import Array
 from ptafp.searches.bins import nearest_bin
 from ptafp.searches.fp.records import SkyMapOptions
 from ptafp.searches.search import Search
 from ptafp.searches.stored_warnings import keeps_warnings
+from ptafp.signals.conventions import antenna_patterns
+
+_RIDGE = 1e-14  # of M's trace: some tens of times its rounding error
 
 
 def pixel_angles(nside: int) -> tuple[Array, Array]:
@@ -28,15 +30,15 @@ def pixel_angles(nside: int) -> tuple[Array, Array]:
 
 
 def two_fe(patterns: Array, projection: Array, information: Array) -> Array:
-    """Nᵀ M⁻¹ N over the four Earth-term filters, for each pixel.
+    """Nᵀ M⁻¹ N over the four Earth-term templates, for each pixel.
 
     `patterns` is (pixels, 2, pulsars), and P (pulsars, 2) and Q (pulsars, 2, 2) are of sine and cosine.
     """
     vector = (patterns @ projection).reshape(-1, 4)
     matrix = (patterns[:, :, None] * patterns[:, None]).reshape(-1, len(projection)) @ information.reshape(-1, 4)
     matrix = matrix.reshape(-1, 2, 2, 2, 2).swapaxes(2, 3).reshape(-1, 4, 4)
-    # A filter that no pulsar can see would make M singular. This ridge drops it, and changes no other.
-    matrix += (1e-14 * np.trace(matrix, axis1=1, axis2=2) + 1e-300)[:, None, None] * np.eye(4)
+    # A template that no pulsar can see would make M singular. This ridge drops it, and changes no other.
+    matrix += (_RIDGE * np.trace(matrix, axis1=1, axis2=2) + np.finfo(float).tiny)[:, None, None] * np.eye(4)
     return (vector * np.linalg.solve(matrix, vector[..., None])[..., 0]).sum(axis=1)
 
 
@@ -77,19 +79,19 @@ def sky_map(
     projection, information = search.at_point().of_sinusoids(array)
     point = np.array([two_fe(patterns, projection[0, :, f], information[0, :, f]) for f in range(projection.shape[2])])
     bins = bins or [int(point.max(axis=1).argmax())]
-    first, second, done = np.zeros((len(bins), len(patterns))), np.zeros((len(bins), len(patterns))), 0
+    total, total_squared, done = np.zeros((len(bins), len(patterns))), np.zeros((len(bins), len(patterns))), 0
     for products in search.kernel.batches(draws):
         for projection, information in zip(*products.of_sinusoids(array), strict=True):
             maps = np.array([two_fe(patterns, projection[:, f], information[:, f]) for f in bins])
-            first, second, done = first + maps, second + maps**2, done + 1
+            total, total_squared, done = total + maps, total_squared + maps**2, done + 1
         if progress:
             progress(done, len(draws))
-    mean, by_map = first / done, ("map_frequency_hz", "pixel")
+    mean, by_map = total / done, ("map_frequency_hz", "pixel")
     peak = mean.argmax(axis=1)
     variables = {
         "two_fe_ml": (by_map, point[bins]),
         "two_fe_mean": (by_map, mean),
-        "two_fe_std": (by_map, np.sqrt(np.maximum(second / done - mean**2, 0))),
+        "two_fe_std": (by_map, np.sqrt(np.maximum(total_squared / done - mean**2, 0))),
         "two_fe_ml_max": ("frequency_hz", point.max(axis=1)),
         "peak_two_fe_mean": ("map_frequency_hz", mean.max(axis=1)),
         "peak_ra_deg": ("map_frequency_hz", np.degrees(right_ascension[peak])),

@@ -13,31 +13,31 @@ from ptafp.searches.fp.records import SignificanceOptions
 from ptafp.searches.search import Search
 from ptafp.searches.stored_warnings import keeps_warnings
 
-_CHUNK = 2000  # realisations in memory at once
+_REALISATIONS_AT_ONCE = 2000  # bounds the memory. Changing it changes which random numbers each pulsar gets.
 
 
-def _filters(array: ReducedArray, values: Array) -> tuple[list[Array], Array]:
-    """Each pulsar's whitened templates, orthonormal within a frequency, and the data's own 2Fp."""
-    filters, observed = [], np.zeros(len(array.frequency_hz))
+def _orthonormal_templates(array: ReducedArray, values: Array) -> tuple[list[Array], Array]:
+    """Each pulsar's whitened templates, (2, k + q, frequencies), made orthonormal in pairs, and the data's 2Fp."""
+    templates, observed = [], np.zeros(len(array.frequency_hz))
     for i, pulsar in enumerate(array.pulsars):
         white = whiten(pulsar, array.spectra.of_pulsar(i, values))
         first, second = np.moveaxis(white.templates, 1, 0)
         first = first / (np.linalg.norm(first, axis=0) + ~pulsar.visible[:, 0])
         second = second - first * (first * second).sum(axis=0)
         second = second / (np.linalg.norm(second, axis=0) + ~pulsar.visible[:, 1])
-        filters.append(np.stack([first, second]))
-        observed += ((white.residual @ filters[-1]) ** 2).sum(axis=0)
-    return filters, observed
+        templates.append(np.stack([first, second]))
+        observed += ((white.residual @ templates[-1]) ** 2).sum(axis=0)
+    return templates, observed
 
 
 def _compare(search: Search, values: Array, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
     """The data's `p_local` by frequency, and the smallest `p_local` of each of `count` null realisations."""
-    filters, observed = _filters(search.array, values)
+    templates, observed = _orthonormal_templates(search.array, values)
     smallest = []
-    for start in range(0, count, _CHUNK):
+    for start in range(0, count, _REALISATIONS_AT_ONCE):
         # Whitened noise is a standard normal vector. All frequencies see the same one, as in real data.
-        rows = min(_CHUNK, count - start)
-        two_fp = sum(((rng.standard_normal((rows, f.shape[1])) @ f) ** 2).sum(axis=0) for f in filters)
+        rows = min(_REALISATIONS_AT_ONCE, count - start)
+        two_fp = sum(((rng.standard_normal((rows, f.shape[1])) @ f) ** 2).sum(axis=0) for f in templates)
         smallest.append(p_local(np.asarray(two_fp), search.degrees_of_freedom).min(axis=1))
     return p_local(observed, search.degrees_of_freedom), np.concatenate(smallest)
 

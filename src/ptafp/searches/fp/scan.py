@@ -69,6 +69,7 @@ def scan(search: Search, progress: Progress | None = None) -> xr.Dataset:
 
 
 def headline(result: xr.Dataset) -> str:
+    """The sentence that the command prints."""
     order = np.lexsort((-result["two_fp_mean"], result["p_local"]))  # p can underflow to 0
     top = result.isel(frequency_hz=order[0])
     return (

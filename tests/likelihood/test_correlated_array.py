@@ -1,0 +1,72 @@
+"""The correlated likelihood and its products, against one dense covariance matrix for the whole array."""
+
+import numpy as np
+import pytest
+from scipy import linalg
+
+import ptafp
+from ptafp.api import modelled
+from ptafp.likelihood.correlated import CorrelatedArray
+from ptafp.likelihood.solver import Solver
+from ptafp.reduction.reducer import reduce_array
+from tests import builders, dense
+from tests.builders import MODEL
+
+PULSARS = builders.array(4)
+NOISE = builders.noise(PULSARS) | {"gw_log10_A": -13.2}
+FREQUENCY_HZ = np.array([5e-9, 2.2e-8, 6e-8])
+ARRAY = reduce_array(*modelled(PULSARS, NOISE, MODEL), FREQUENCY_HZ)
+VALUES = np.array([NOISE[name] for name in ARRAY.model.parameters])
+CORRELATIONS = {
+    "hellings-downs": np.array([[dense.hellings_downs(a, b) for b in PULSARS] for a in PULSARS]),
+    "monopole": (1 - 1e-6) * np.ones((4, 4)) + 1e-6 * np.eye(4),
+    "dipole": (1 - 1e-6) * ARRAY.positions @ ARRAY.positions.T + 1e-6 * np.eye(4),
+    "none": np.eye(4),
+}
+
+
+def dense_array(correlations, components):
+    """C⁻¹ with the timing model marginalised, and ln L but for a constant."""
+    origin, span = dense.interval(PULSARS)
+    modes = linalg.block_diag(*(dense.red_factor(p.toas_s - origin, NOISE, "gw", components, span) for p in PULSARS))
+    matrix = linalg.block_diag(*(dense.covariance(p, PULSARS, NOISE, MODEL) for p in PULSARS))
+    matrix += modes @ np.kron(correlations - np.eye(4), np.eye(2 * components)) @ modes.T
+    design = linalg.block_diag(*(p.design_matrix.toarray() for p in PULSARS))
+    inverse, g = dense.precision(matrix, design), dense.complement(design)
+    residuals = np.concatenate([p.residuals_s for p in PULSARS])
+    return inverse, -(residuals @ inverse @ residuals + np.linalg.slogdet(g.T @ matrix @ g)[1]) / 2
+
+
+@pytest.mark.parametrize("components", [4, 2])
+@pytest.mark.parametrize("name", CORRELATIONS)
+def test_the_likelihood_and_the_products_of_any_vectors_match_a_dense_solve(name, components):
+    likelihood = CorrelatedArray.of(ARRAY, components, CORRELATIONS[name]).at(VALUES)
+    inverse, log_likelihood = dense_array(CORRELATIONS[name], components)
+    log_ratio = log_likelihood - dense_array(np.eye(4), components)[1]
+    assert likelihood.log_ratio == pytest.approx(log_ratio, abs=1e-7)
+    assert likelihood.log_likelihood == pytest.approx(Solver(ARRAY).log_likelihoods(VALUES).sum() + log_ratio, abs=1e-7)
+
+    # Two sets of three vectors in each pulsar, each a different mixture of all the sinusoids.
+    mixtures = 1e-6 * np.random.default_rng(0).standard_normal((4, len(FREQUENCY_HZ), 2, 3, 2))
+    vectors = []
+    for pulsar, mixture in zip(ARRAY.pulsars, mixtures, strict=True):
+        templates = np.vstack([pulsar.templates, pulsar.templates_outside]).reshape(-1, 2, len(FREQUENCY_HZ))
+        vectors.append(np.einsum("kaf,fab,fbns->kns", templates, pulsar.sinusoids, mixture))
+    separate = likelihood.pulsar_products(vectors)
+    found, origin = likelihood.products(separate), dense.interval(PULSARS)[0]
+    for s in range(2):
+        pairs = zip(PULSARS, mixtures[..., s].reshape(4, -1, 3), strict=True)
+        at_toas = linalg.block_diag(*(dense.waves(p.toas_s - origin, FREQUENCY_HZ) @ mixture for p, mixture in pairs))
+        residuals = np.concatenate([p.residuals_s for p in PULSARS])
+        np.testing.assert_allclose(found.projection[s], at_toas.T @ inverse @ residuals, atol=1e-7)
+        np.testing.assert_allclose(found.information[s], at_toas.T @ inverse @ at_toas, atol=1e-7)
+        # The pieces give the same Q by the Woodbury identity.
+        overlaps = likelihood.factor.whiten(linalg.block_diag(*separate.overlaps[s]).T)
+        from_pieces = linalg.block_diag(*separate.information[s]) - overlaps.T @ overlaps
+        np.testing.assert_allclose(from_pieces, found.information[s], atol=1e-7)
+
+
+@pytest.mark.parametrize("matrix", [np.ones((4, 4)), np.eye(3), 2 * np.eye(4), np.eye(4) + np.eye(4, k=1) / 2])
+def test_a_matrix_that_is_not_one_of_correlations_is_refused(matrix):
+    with pytest.raises(ptafp.InputError, match="symmetric, positive definite"):
+        CorrelatedArray.of(ARRAY, 4, matrix)
