@@ -15,7 +15,7 @@ from benchmarks import bayes
 from benchmarks.arrays import SHARED
 from benchmarks.process import call
 from benchmarks.quickcw import MODEL, NO_PEER, after_burn_in, effective_size, has_peer, quickcw
-from ptafp.searches.source.chains import Sampler
+from ptafp.searches.source import chains
 from ptafp.searches.source.words import source_words
 
 CHALLENGE = SHARED / "data" / "mdc2"
@@ -35,7 +35,7 @@ def challenge() -> tuple[list, dict[str, float]]:
 def measured() -> dict:
     """The challenge's source with all defaults, from the pulsars to the result, and the time of its chains alone."""
     pulsars, noise = challenge()
-    swept, blocks_s = Sampler._swept, []
+    swept, blocks_s = chains.swept, []
 
     def timed(*arguments: object) -> object:
         start = time.process_time()
@@ -44,7 +44,7 @@ def measured() -> dict:
         return rows
 
     start = time.process_time()
-    with mock.patch.object(Sampler, "_swept", timed):
+    with mock.patch.object(chains, "swept", timed):
         options = ptafp.SourceOptions(frequency_range=CHALLENGE_RANGE, distances="broad")
         result = ptafp.measure_source(pulsars, noise, MODEL, options)
     size = result.ess_bulk.sel(parameter="log10_strain").item()

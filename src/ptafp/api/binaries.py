@@ -1,26 +1,44 @@
 """From pulsars to a measured source, or to limits on known galaxies."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import xarray as xr
 
+from ptafp.common.errors import InputError
 from ptafp.common.files import PathLike
 from ptafp.common.options import Options
 from ptafp.common.progress import Progress
 from ptafp.noise.options import ModelOptions
 from ptafp.reduction.modelled import Noise
 from ptafp.searches.prepare import prepare
-from ptafp.searches.record import Statistic
+from ptafp.searches.record import Statistic, resolved
 from ptafp.searches.results import check_folder, save_result
 from ptafp.searches.source.options import SOURCE, TARGETED, SourceOptions, TargetedOptions
+from ptafp.signals.circular import CIRCULAR
+from ptafp.signals.waveform import Waveform
 
 
 def _computed(
-    statistic: Statistic, options: Options, out: PathLike | None, progress: Progress | None, **data: Any
+    statistic: Statistic,
+    options: Options,
+    waveform: Waveform,
+    workers: int,
+    out: PathLike | None,
+    progress: Progress | None,
+    **data: Any,
 ) -> xr.Dataset:
+    if not isinstance(waveform, Waveform):
+        raise InputError(f"waveform must be a ptafp.Waveform, not {waveform!r}.")
+    assert statistic.frequencies is not None
+    statistic = replace(
+        statistic,
+        function=partial(resolved(statistic.function), waveform=waveform, workers=workers),
+        frequencies=partial(resolved(statistic.frequencies), waveform=waveform),
+    )
     statistic.check_options(options)
     if out is not None:
         check_folder(out, statistic.name)
@@ -40,9 +58,11 @@ def measure_source(
     out: PathLike | None = None,
     chain: PathLike | None = None,
     seed: int = 0,
+    waveform: Waveform = CIRCULAR,
+    workers: int = 1,
     progress: Progress | None = None,
 ) -> xr.Dataset:
-    """The joint posterior of one evolving circular binary and the noise, and its Bayes factors.
+    """The joint posterior of one evolving binary and the noise, and its Bayes factors.
 
     Args:
         pulsars: From `read_pulsars`, or enterprise's or discovery's Pulsar objects.
@@ -52,6 +72,8 @@ def measure_source(
         out: A folder for the result and its chain. With one, a killed run resumes.
         chain: One from `sample`, with the same priors. It saves sampling the noise without a source.
         seed: The same seed, data and options give the same result.
+        waveform: The waveform to fit. Its further parameters join the result's. By default the orbit is circular.
+        workers: How many of the independent runs are made at once. −1 is one for each core. It changes no result.
         progress: Called with (done, total).
 
     Returns:
@@ -62,7 +84,8 @@ def measure_source(
         options = ptafp.SourceOptions(frequency_range=(4e-9, 8e-9))
         source = ptafp.measure_source(pulsars, "white.json", model, options, out="source/")
     """
-    return _computed(SOURCE, options, out, progress, pulsars=pulsars, noise=noise, model=model, chain=chain, seed=seed)
+    data = {"pulsars": pulsars, "noise": noise, "model": model, "chain": chain, "seed": seed}
+    return _computed(SOURCE, options, waveform, workers, out, progress, **data)
 
 
 def search_targets(
@@ -74,6 +97,8 @@ def search_targets(
     out: PathLike | None = None,
     chain: PathLike | None = None,
     seed: int = 0,
+    waveform: Waveform = CIRCULAR,
+    workers: int = 1,
     progress: Progress | None = None,
 ) -> xr.Dataset:
     """For each galaxy of a catalogue, the Bayes factor for its proposed binary, and limits on its mass and strain.
@@ -86,6 +111,8 @@ def search_targets(
         out: A folder for the result and each target's run. With one, a killed run resumes.
         chain: One from `sample`, with the same priors. It saves sampling the noise without a source.
         seed: The same seed, data and options give the same result.
+        waveform: The waveform to fit. Its further parameters are marginalised. By default the orbit is circular.
+        workers: How many targets are fitted at once. −1 is one for each core. It changes no result.
         progress: Called with the targets done and the targets in all.
 
     Returns:
@@ -94,6 +121,5 @@ def search_targets(
     Example:
         limits = ptafp.search_targets(pulsars, "white.json", model, ptafp.TargetedOptions(targets="galaxies.csv"))
     """
-    return _computed(
-        TARGETED, options, out, progress, pulsars=pulsars, noise=noise, model=model, chain=chain, seed=seed
-    )
+    data = {"pulsars": pulsars, "noise": noise, "model": model, "chain": chain, "seed": seed}
+    return _computed(TARGETED, options, waveform, workers, out, progress, **data)

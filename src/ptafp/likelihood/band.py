@@ -16,8 +16,10 @@ from ptafp.common.units import Array
 from ptafp.noise.processes import sinusoids
 from ptafp.reduction.reduced import ReducedArray, ReducedPulsar
 
-_TOLERANCE = 1e-9  # singular values of the sinusoids below this share of the largest are dropped
-_MOST_CYCLES = 500
+_TOLERANCE = 1e-9  # singular values of the sinusoids below this share of the largest are dropped as rounding
+_MOST_CYCLES = 500  # a band's matrices grow as the square of this, and take 8 MB a pulsar here
+_CANDIDATES_A_FREQUENCY, _FEWEST_CANDIDATES = 6, 50  # times to choose from: several for each one that is needed
+_CHECKS = 200  # about the most times at which a waveform is compared with its interpolation
 
 
 def band_frequencies(top_hz: float, span_s: float) -> Array:
@@ -49,16 +51,20 @@ class Band:
     time_s: Array  # (n,) from the array's first TOA
     inside: tuple[Array, ...]  # for each pulsar, (1 + n, k): from a vector to its coordinates inside
     outside: Array  # (pulsars, 1 + n, 1 + n): the product of two vectors' parts outside
+    check_s: Array  # (m,) other times, at which to check that the band describes a waveform
+    to_checks: Array  # (n, m): from its values at `time_s` to those at `check_s`
 
     @classmethod
     def of(cls, array: ReducedArray, top_hz: float) -> "Band":
         frequency_hz = band_frequencies(top_hz, array.span_s)
         places = places_of(frequency_hz, array)
-        candidates_s = array.span_s * (1 - np.cos(np.linspace(0, np.pi, 6 * len(places) + 50))) / 2
+        angles = np.linspace(0, np.pi, _CANDIDATES_A_FREQUENCY * len(places) + _FEWEST_CANDIDATES)
+        candidates_s = array.span_s * (1 - np.cos(angles)) / 2  # Chebyshev points, which crowd where errors would grow
         shapes, singular, mixing = linalg.svd(sinusoids(candidates_s, frequency_hz), full_matrices=False)
         count = np.count_nonzero(singular > _TOLERANCE * singular[0])
         shapes, coefficients = shapes[:, :count], mixing[:count].T / singular[:count]
-        chosen = np.sort(linalg.qr(shapes.T, mode="r", pivoting=True)[1][:count])  # the times that tell most
+        # Pivoting picks the times that tell most: Q-DEIM (Drmač and Gugercin 2016, SIAM J. Sci. Comput. 38, A631).
+        chosen = np.sort(linalg.qr(shapes.T, mode="r", pivoting=True)[1][:count])
         from_values = linalg.inv(shapes[chosen])
 
         inside, outside = [], []
@@ -69,4 +75,6 @@ class Band:
             inside.append(np.ascontiguousarray(within))
             outside.append(beyond @ beyond.T)
             outside[-1][0, 0] = pulsar.power_outside
-        return cls(candidates_s[chosen], tuple(inside), np.array(outside))
+        checks = slice(None, None, 1 + len(candidates_s) // _CHECKS)
+        to_checks = (shapes[checks] @ from_values).T
+        return cls(candidates_s[chosen], tuple(inside), np.array(outside), candidates_s[checks], to_checks)

@@ -84,15 +84,21 @@ class Sources:
     wave_phase: Array
     parameters: Mapping[str, Array]  # the waveform's further ones
 
-    def _call(self, function: Callable[..., Any], *first: Array) -> Array:
+    def _call(self, function: Callable[..., Any], *arguments: Array) -> Array:
+        """One of the waveform's functions, with these arguments and the further parameters as columns."""
         further = {name: values[:, None] for name, values in self.parameters.items()}
-        return np.asarray(function(*first, self.frequency_hz[:, None], self.chirp_mass_msun[:, None], **further))
+        return np.asarray(function(*(each.reshape(len(each), -1) for each in arguments), **further))
 
     @property
     def merger_rate(self) -> Array:
         """(sources,): 1 / the time from the epoch to the merger, in 1/s."""
-        rate = self._call(self.waveform.merger_rate).ravel() if self.waveform.merger_rate else 0.0
-        return np.zeros(len(self.frequency_hz)) + rate
+        rate = self.waveform.merger_rate
+        rates = self._call(rate, self.frequency_hz, self.chirp_mass_msun).ravel() if rate else 0.0
+        return np.zeros(len(self.frequency_hz)) + rates
+
+    def highest_hz(self, elapsed: Array) -> Array:
+        """(sources,): the highest frequency in the waves, once this share of the time to merger has passed."""
+        return self._call(self.waveform.highest_hz, self.frequency_hz, elapsed).ravel()
 
     def waves(self, time_s: Array, lags_s: Array) -> Array:
         """C, S and any Z, as (2 or 3, sources, terms, times), at these times from the epoch less each term's lag.
@@ -100,7 +106,7 @@ class Sources:
         `time_s` is (times,) and `lags_s` is (sources, terms). The Earth term's lag is 0.
         """
         emitted_s = (time_s - lags_s[..., None]).reshape(len(lags_s), -1)
-        waves = self._call(self.waveform.waves, emitted_s)
+        waves = self._call(self.waveform.waves, emitted_s, self.frequency_hz, self.chirp_mass_msun)
         expected = (3 if self.waveform.axial else 2, *emitted_s.shape)
         if waves.shape != expected or waves.dtype != float:
             raise InputError(

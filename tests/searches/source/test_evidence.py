@@ -23,7 +23,7 @@ SOURCE = {
     "polarisation": 0.3,
     "phase": 1.0,
 }
-EFFORT = {"priors": PRIORS, "ess": 600, "particles": 64}
+SAMPLING = {"priors": PRIORS, "ess": 600, "particles": 64}
 
 
 def data(log10_strain, epoch=0.0):
@@ -74,9 +74,9 @@ def test_a_sources_bayes_factor_and_posterior_are_those_of_plain_monte_carlo(tmp
     ratios = plain_ratios(pulsars, values, sources, rng)
     assert relative_error(ratios) < 0.06
     file = small.write_distances(tmp_path / "kpc.csv", pulsars)
-    options = ptafp.SourceOptions(**ranges, **EFFORT, distance_file=file, background_draws=0)
+    options = ptafp.SourceOptions(**ranges, **SAMPLING, distance_file=file, background_draws=0)
     counted = ptafp.measure_source(pulsars, given, MODEL, options, out=tmp_path)
-    monkeypatch.setattr(evidence, "by_counting", lambda *_: None)
+    monkeypatch.setattr(evidence, "by_savage_dickey", lambda *_: None)
     sampled = ptafp.measure_source(pulsars, given, MODEL, options, out=tmp_path)
 
     for facts, method in ((counted.attrs, "Savage-Dickey"), (sampled.attrs, "importance sampling")):
@@ -103,7 +103,7 @@ def test_a_targets_bayes_factor_and_limits_are_those_of_plain_monte_carlo(tmp_pa
     (tmp_path / "targets.csv").write_text(f"{header}\nNGC 1,70,-20,80,9e-9,{frequency_range[0]},{frequency_range[1]}\n")
     file = small.write_distances(tmp_path / "kpc.csv", pulsars)
     options = ptafp.TargetedOptions(
-        targets=tmp_path / "targets.csv", mass_prior=(8.3, 10.3), distance_file=file, **EFFORT
+        targets=tmp_path / "targets.csv", mass_prior=(8.3, 10.3), distance_file=file, **SAMPLING
     )
     result = ptafp.search_targets(pulsars, given, MODEL, options).isel(name=0)
 

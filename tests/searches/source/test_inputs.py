@@ -8,7 +8,7 @@ import pytest
 import ptafp
 from ptafp.searches.source.catalogue import Target, read_targets
 from ptafp.searches.source.distances import choose_distances
-from ptafp.searches.source.proposals import Density
+from ptafp.searches.source.proposals import KernelDensity
 from tests import builders
 
 HEADER = "name,ra_deg,dec_deg,distance_mpc,frequency_hz"
@@ -94,8 +94,8 @@ def test_distances_come_from_the_user_then_the_table_then_the_par_file(tmp_path,
 
 def test_a_proposal_draws_from_the_density_that_it_states():
     rng = np.random.default_rng(0)
-    bank = np.column_stack([rng.beta(0.5, 3, 200), rng.normal(0.6, 0.01, 200)])[:, None]
-    density = Density.of(bank)
+    points = np.column_stack([rng.beta(0.5, 3, 200), rng.normal(0.6, 0.01, 200)])[:, None]
+    density = KernelDensity.of(points)
     drawn = density.draw(40_000, rng)
     weights = np.exp(-density.log_density(drawn))[:, 0]  # these turn the draws into uniform ones
     assert weights.mean() == pytest.approx(1, abs=0.04)

@@ -10,15 +10,17 @@ from hypothesis import strategies as st
 from scipy import linalg, special
 
 import ptafp
+from ptafp.common.sky import direction
 from ptafp.likelihood.band import band_frequencies
 from ptafp.searches.source import background, kernels
 from ptafp.searches.source.distances import Distances
 from ptafp.searches.source.likelihood import Likelihood
+from ptafp.searches.source.posterior import Posterior
 from ptafp.searches.source.prior import SourcePrior
-from ptafp.searches.source.signal import Signals
+from ptafp.searches.source.residuals import FittedSignals
 from ptafp.searches.source.summary import parameters_of
-from ptafp.searches.source.walkers import Posterior
-from ptafp.signals.binary import Binary
+from ptafp.signals.circular import CIRCULAR
+from ptafp.signals.conventions import pulsar_lags_s
 from tests import builders, dense
 from tests.searches.source import small
 
@@ -26,9 +28,9 @@ from tests.searches.source import small
 class Case:
     """Sources from a prior, each with physical pulsar phases, under one noise."""
 
-    def __init__(self, pulsars, noise, model, frequency_range, mass_prior, strains, epoch=0.0, count=6):
+    def __init__(self, pulsars, noise, model, frequency_range, mass_prior, strains, epoch=0.0, waveform=CIRCULAR):
         self.pulsars, (self.origin, span) = pulsars, dense.interval(pulsars)
-        self.prior = SourcePrior(frequency_range, mass_prior, span, epoch * span, strains)
+        self.prior, count = SourcePrior(frequency_range, mass_prior, span, epoch * span, strains, waveform=waveform), 6
         search = ptafp.prepare(pulsars, noise, model, frequencies=band_frequencies(self.prior.top_hz, span))
         distances = Distances(small.median_kpc(pulsars), np.zeros(len(pulsars)), ())
         self.posterior = Posterior(
@@ -36,7 +38,7 @@ class Case:
         )
         points = self.prior.lattice(4096)
         points = points[self.prior.allows(points)]
-        fastest = np.argsort(self.prior.sources(points).rate)[-2:]
+        fastest = np.argsort(self.prior.sources(points).merger_rate)[-2:]
         self.points = np.vstack([points[: count - 2], points[fastest]])
         noise_points = self.posterior.noise_points(np.tile(search.draws.point, (count, 1)))
         self.walkers = self.posterior.walkers(self.points, np.zeros((count, len(pulsars))), noise_points)
@@ -48,16 +50,29 @@ class Case:
 
     def physical_phases(self):
         """φ for which the pulsar term is the Earth term's own past."""
-        sources, likelihood = self.prior.sources(self.points), self.posterior.likelihood
-        lags = likelihood.lags_s(sources, self.posterior.distances.median_kpc)
-        rate, middle = sources.rate[:, None], self.prior.span_s / 2 - self.prior.epoch_s
-        ago = np.expm1(5 / 8 * np.log1p(rate * (lags - middle))) - np.expm1(5 / 8 * np.log1p(-rate * middle))
-        return 3.2 * np.pi * sources.frequency_hz[:, None] / rate * ago - np.angle(-likelihood.amplitudes(sources))
+        sources, positions = self.prior.sources(self.points), self.posterior.likelihood.positions
+        lags = pulsar_lags_s(positions, self.posterior.distances.median_kpc, sources.theta, sources.phi)
+        middle = np.array([self.prior.span_s / 2 - self.prior.epoch_s])
+        cosine, sine = sources.waves(middle, np.pad(lags, ((0, 0), (1, 0))))[:2, ..., 0]
+        phases, (of_cosine, of_sine) = np.arctan2(sine, cosine), sources.amplitudes_s(positions)[:2]
+        return phases[:, :1] - phases[:, 1:] + np.arctan2(-of_sine, -of_cosine)
 
     def log_ratios(self):
         phase = self.physical_phases()
         waves = np.stack([phase**0, np.cos(phase), np.sin(phase), np.cos(2 * phase), np.sin(2 * phase)], axis=-1)
         return (self.walkers.harmonics * waves).sum(axis=-1)
+
+    def binary(self, source):
+        return ptafp.Binary(
+            **{name: source[name] for name in ("frequency_hz", "ra_deg", "dec_deg", "polarisation", "phase")},
+            chirp_mass_msun=10 ** source["log10_chirp_mass"],
+            distance_mpc=10 ** source["log10_distance_mpc"],
+            inclination=np.arccos(source["cos_inclination"]),
+            epoch_mjd=(self.origin + self.prior.epoch_s) / 86400,
+            pulsar_distances_kpc=dict(zip((p.name for p in self.pulsars), small.median_kpc(self.pulsars), strict=True)),
+            waveform=self.prior.waveform,
+            parameters={name: source[name] for name in self.prior.waveform.priors},
+        )
 
     def residuals(self, source):
         pairs = zip(self.pulsars, small.median_kpc(self.pulsars), strict=True)
@@ -77,25 +92,65 @@ def test_the_likelihood_ratio_is_the_dense_one_up_to_the_fastest_chirp(frequency
     values = builders.noise(pulsars)
     case = Case(pulsars, values, builders.MODEL, frequency_range, (8, 11), (-13.5, -12.5), epoch)
     inverses = dense.precisions(pulsars, values, builders.MODEL)
-    assert case.prior.sources(case.points).rate.max() * case.prior.span_s > 0.7
+    assert case.prior.sources(case.points).merger_rate.max() * case.prior.span_s > 0.7
     for source, ours in zip(case.sources, case.log_ratios(), strict=True):
         triples = zip(pulsars, case.residuals(source), inverses, strict=True)
         expected = [s @ inverse @ (p.residuals_s - s / 2) for p, s, inverse in triples]
         np.testing.assert_allclose(ours, expected, rtol=2e-6, atol=2e-5)
 
 
-def test_the_reported_parameters_are_those_that_a_simulation_injects():
+def test_the_reported_parameters_are_those_that_a_binary_injects():
     pulsars = builders.array()
     case = Case(pulsars, builders.noise(pulsars), builders.MODEL, (4e-9, 2e-8), (8, 10), (-14, -13))
-    signals = Signals(case.posterior, case.walkers, case.physical_phases())
+    signals = FittedSignals(case.posterior, case.walkers, case.physical_phases())
     for row, source in enumerate(case.sources):
-        angles = np.radians(90 - source["dec_deg"]), np.radians(source["ra_deg"]), np.arccos(source["cos_inclination"])
-        distance_mpc = 10 ** source["log10_distance_mpc"]
-        mass = 10 ** source["log10_chirp_mass"]
-        binary = Binary(source["frequency_hz"], mass, *angles, source["polarisation"], source["phase"], distance_mpc)
-        time_s = case.time_s(pulsars[1])
-        expected = binary.residuals_s(time_s, pulsars[1].position, small.median_kpc(pulsars)[1], distance_mpc)
-        np.testing.assert_allclose(signals.one_at(row, time_s)[1], expected, atol=1e-7 * np.abs(expected).max())
+        expected = case.binary(source).residuals_s(pulsars[1])
+        ours = signals.one_at(row, case.time_s(pulsars[1]))[1]
+        np.testing.assert_allclose(ours, expected, atol=1e-7 * np.abs(expected).max())
+
+
+def oval(time_s, frequency_hz, chirp_mass_msun, flattening, anomaly):
+    """The harmonics that a small eccentricity adds, with a part that does not rotate."""
+    orbit = np.pi * frequency_hz * time_s
+    rotating = np.exp(2j * orbit) * (1 + flattening * np.cos(orbit + anomaly))
+    return rotating.real, rotating.imag, flattening * np.sin(orbit + anomaly)
+
+
+def oval_waveform(highest_harmonic):
+    priors = {"flattening": (0.2, 0.6), "anomaly": (0, 2 * np.pi)}
+    return ptafp.Waveform("oval", oval, lambda f, _, **__: highest_harmonic * f / 2, priors, None, ("anomaly",), True)
+
+
+def test_a_waveform_with_an_axial_part_has_the_dense_likelihood_of_the_quadrupole_formula():
+    pulsars = builders.array(epochs=60, channels=2)
+    values = builders.noise(pulsars)
+    case = Case(pulsars, values, builders.MODEL, (1e-8, 5e-8), (8, 9), (-13.5, -13), 1.0, oval_waveform(3))
+    inverses = dense.precisions(pulsars, values, builders.MODEL)
+    signals = FittedSignals(case.posterior, case.walkers, case.physical_phases())
+
+    def term(source, pulsar, time_s):
+        cosine, sine, axial = oval(time_s, source["frequency_hz"], 0, source["flattening"], source["anomaly"])
+        rotating, c = (cosine + 1j * sine) * np.exp(-2j * source["phase"]), source["cos_inclination"]
+        polarised = (1 + c**2) * rotating.imag + (1 - c**2) * axial - 2j * c * rotating.real
+        polarised *= np.exp(2j * source["polarisation"]) * 10 ** source["log10_strain"]
+        plus, cross = dense.antenna_patterns(pulsar.position, *np.radians([90 - source["dec_deg"], source["ra_deg"]]))
+        return (plus * polarised.real + cross * polarised.imag) / (2 * np.pi * source["frequency_hz"])
+
+    for row, (source, ours) in enumerate(zip(case.sources, case.log_ratios(), strict=True)):
+        towards = direction(*np.radians([90 - source["dec_deg"], source["ra_deg"]]))
+        for i, (pulsar, kpc) in enumerate(zip(pulsars, small.median_kpc(pulsars), strict=True)):
+            time_s, lag_s = case.time_s(pulsar), kpc * small.KPC_S * (1 - towards @ pulsar.position)
+            s = term(source, pulsar, time_s) - term(source, pulsar, time_s - lag_s)
+            assert ours[i] == pytest.approx(s @ inverses[i] @ (pulsar.residuals_s - s / 2), rel=1e-5, abs=1e-4)
+            for found in (case.binary(source).residuals_s(pulsar), signals.one_at(row, pulsar.toas_s - case.origin)[i]):
+                np.testing.assert_allclose(found, s, rtol=0, atol=1e-7 * np.abs(s).max())
+    assert np.ptp(case.prior.sources(case.prior.examples).polarisation) > 0.9 * np.pi  # ψ + π/2 is another source
+
+
+def test_a_waveform_with_more_power_than_it_states_is_refused():
+    pulsars = builders.array()
+    with pytest.raises(ptafp.InputError, match=r"'oval' .* has power above"):
+        Case(pulsars, builders.noise(pulsars), builders.MODEL, (5e-8, 9e-8), (8, 9), (-14, -13), 0, oval_waveform(2))
 
 
 def test_the_likelihood_is_enterprises_with_cw_delay_on_real_toas(shared, peers, monkeypatch):
@@ -138,7 +193,7 @@ def test_the_weights_for_a_background_are_the_dense_ones():
     pulsars = builders.array(4)
     values = builders.noise(pulsars)
     case = Case(pulsars, values, builders.MODEL, (4e-9, 2e-8), (8, 10), (-13.8, -13.3))
-    left = Signals(case.posterior, case.walkers, case.physical_phases()).left_inside()
+    left = FittedSignals(case.posterior, case.walkers, case.physical_phases()).residuals_inside()
     ours = background.log_weights(
         case.posterior.likelihood.array, case.posterior.noise_values(case.walkers.noise), left
     )
@@ -170,7 +225,7 @@ def test_the_mean_over_the_pulsar_phase_is_that_of_a_fine_grid(seed):
 def test_a_drawn_pulsar_phase_follows_its_likelihood():
     harmonics = np.tile([0, 1.0, -2.0, 0.5, 1.0], (3000, 1, 1))
     walkers = type("Stub", (), {"harmonics": harmonics, "scores": np.zeros((3000, 1))})
-    drawn = Signals.drawn(None, walkers, np.random.default_rng(0)).pulsar_phase[:, 0]
+    drawn = FittedSignals.drawn(None, walkers, np.random.default_rng(0)).pulsar_phase[:, 0]
     phase = np.linspace(0, 2 * np.pi, 1000, endpoint=False)
     chance = special.softmax(np.cos(phase) - 2 * np.sin(phase) + 0.5 * np.cos(2 * phase) + np.sin(2 * phase))
     assert abs(np.exp(1j * drawn).mean() - chance @ np.exp(1j * phase)) < 0.04

@@ -51,19 +51,41 @@ def write_data(folder, pulsars):
         builders.write_hdf5(folder / "data" / f"{pulsar.name}.hdf5", pulsar)
 
 
-def test_the_table_holds_the_source_even_across_zero_hours(case):
+def test_the_table_has_narrow_intervals_even_across_zero_hours(case):
     folder, _, _, result = case
     table = pd.read_csv(folder / "out/source.csv").set_index("parameter")
-    for name, tolerance in (("frequency_hz", 7e-10), ("log10_strain", 0.3), ("dec_deg", 20)):
-        assert abs(table["median"][name] - TRUTH[name]) < tolerance
-        assert table.q05[name] < table["median"][name] < table.q95[name]
-    assert abs((table["median"]["ra_deg"] - 359 + 180) % 360 - 180) < 15
+    assert (table.q05 < table["median"]).all() and (table["median"] < table.q95).all()
     assert 0 < table.q95["ra_deg"] - table.q05["ra_deg"] < 40
     assert result.attrs["log_bayes_factor"] > 20
     assert result.attrs["log_bayes_factor_background"] == pytest.approx(result.attrs["log_bayes_factor"], abs=3)
     inside = result.sky_posterior >= result.attrs["sky_level_90"]
     assert inside.mean().item() * 41253 == pytest.approx(result.attrs["sky_area_90_deg2"], rel=0.15)
     xr.testing.assert_allclose(ptafp.open_result(folder / "out/source.nc"), result)
+
+
+@pytest.mark.slow
+def test_chains_that_have_converged_hold_the_source(case, tmp_path):
+    folder, pulsars, options, _ = case
+    out = shutil.copytree(folder / "out", tmp_path / "out")
+    longer = replace(options, ess=100, max_samples=40_000)
+    result = ptafp.measure_source(pulsars, (), small.MODEL, longer, out=out, seed=2)
+    assert result.attrs["converged"]
+    for name in ("frequency_hz", "log10_strain", "ra_deg", "dec_deg"):
+        row = result.sel(parameter=name)
+        offset = (
+            (row["median"].item() - TRUTH[name] + 180) % 360 - 180 if name == "ra_deg" else row["median"] - TRUTH[name]
+        )
+        print(name, float(offset), float(row.q05), float(row.q95), result.sizes["sample"])
+        assert abs(offset) < row.q95 - row.q05, name  # 3.3σ of a normal posterior
+
+
+@pytest.mark.slow
+def test_workers_change_no_result(case, tmp_path):
+    _, pulsars, options, alone = case
+    xr.testing.assert_identical(ptafp.measure_source(pulsars, (), small.MODEL, options, seed=2, workers=2), alone)
+    (tmp_path / "targets.csv").write_text(TARGETS.format(distance_mpc=1e4))
+    options = ptafp.TargetedOptions(targets=tmp_path / "targets.csv", **QUICK | {"max_samples": 160})
+    xr.testing.assert_identical(*(ptafp.search_targets(pulsars, (), small.MODEL, options, workers=n) for n in (1, 2)))
 
 
 def test_la_forge_opens_the_chain(case, peers):
@@ -96,7 +118,7 @@ def test_a_killed_run_resumes_and_ends_as_a_fresh_one(case, tmp_path, monkeypatc
     with pytest.raises(KeyboardInterrupt):
         ptafp.measure_source(pulsars, (), small.MODEL, options, out=tmp_path, seed=2)
     assert not (tmp_path / "source.nc").exists()
-    monkeypatch.setattr(chains, "anneal", None)
+    monkeypatch.setattr(chains, "tempered_run", None)
     xr.testing.assert_identical(ptafp.measure_source(pulsars, (), small.MODEL, options, out=tmp_path, seed=2), fresh)
     assert len(calls) == 60 + 40  # the last two blocks alone
 

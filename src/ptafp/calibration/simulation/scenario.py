@@ -10,7 +10,7 @@ from ptafp.calibration.simulation.table import ArrayRow
 from ptafp.common.errors import InputError
 from ptafp.common.pulsar import Pulsar, array_interval
 from ptafp.common.units import DAY_S, Array
-from ptafp.likelihood.solve import chi_squared
+from ptafp.likelihood.covariance import chi_squared
 from ptafp.noise.model import NoiseModel, build_model
 from ptafp.noise.options import ModelOptions
 from ptafp.reduction.reducer import reduce_array

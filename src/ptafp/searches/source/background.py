@@ -4,14 +4,11 @@ A draw's importance weight is the ratio of its likelihoods with and without the 
 the Bayes factor for them (Hourihane et al. 2023, Phys. Rev. D 107, 084045).
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from ptafp.common.units import Array
 from ptafp.likelihood.correlated import CorrelatedArray
 from ptafp.reduction.reduced import ReducedArray
-from ptafp.searches.source.importance import Estimate
 
 MOST_MODES = 14  # as in NANOGrav's 15-year analysis. Higher modes of the common process stay uncorrelated.
 
@@ -24,11 +21,3 @@ def log_weights(array: ReducedArray, values: Array, residuals: list[Array]) -> A
     correlated = CorrelatedArray.of(array, MOST_MODES)
     draws = zip(values, zip(*residuals, strict=True), strict=True)
     return np.array([correlated.at(noise, remainder).log_ratio for noise, remainder in draws])
-
-
-def reweighted(logs: Array) -> Estimate:
-    """ln B of the correlated model against the uncorrelated one, from weights in the order of their chain."""
-    found = Estimate.of(logs)
-    batches = [Estimate.of(part).log_mean for part in np.array_split(logs, min(len(logs), 8))]
-    between = np.sqrt(np.var(batches) / max(len(batches) - 1, 1))  # neighbours in a chain are correlated
-    return replace(found, error=max(found.error, float(between)))

@@ -1,43 +1,54 @@
-"""Independent runs that find the posterior, and chains that go on from them until they agree.
+"""Independent runs that find the posterior, and Markov chains that go on from them until they agree.
 
-Each step has a random stream of its own, and is saved. So a killed run resumes, and ends as a fresh one would.
+A run is sequential Monte Carlo from the start to the posterior, which finds its peaks. Its estimate of the evidence is
+not used: around a loud source the particles lag, and ln B is too low by 10 or more.
+
+Each run and each block of the chains has its own random stream, and is saved. So a killed fit resumes, and ends as a
+fresh one would.
 """
 
+import logging
 import math
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from ptafp.common import store
 from ptafp.common.code import code_hash
-from ptafp.common.errors import InputError
 from ptafp.common.progress import Progress
 from ptafp.common.seeds import stream
+from ptafp.common.tasks import map_tasks
 from ptafp.common.units import Array
-from ptafp.inference.sampling.diagnostics import MOST_R_HAT, effective_sizes, r_hats
-from ptafp.searches.source.anneal import anneal
-from ptafp.searches.source.guide import Guide
-from ptafp.searches.source.moves import Moves, noise_densities
+from ptafp.inference.chains import Checkpoint, GrowingChain, grow
+from ptafp.inference.convergence import StoppingRule, shares_reached
+from ptafp.inference.smc import LogWeights, temper
 from ptafp.searches.source.options import BinaryOptions
-from ptafp.searches.source.proposals import Density
+from ptafp.searches.source.posterior import Posterior, Walkers
+from ptafp.searches.source.proposals import Proposals, noise_densities
+from ptafp.searches.source.start import Start
 from ptafp.searches.source.sweep import sweep
-from ptafp.searches.source.walkers import Posterior, Walkers
 
-CHAINS_A_RUN = 4
-_TUNING_SWEEPS = 12
-_BLOCK_SWEEPS = 20
+log = logging.getLogger(__name__)
+CHAINS_A_RUN = 4  # they are swept as one array, which spreads NumPy's overhead
+_WARM_UP_SWEEPS = 12  # they add about as many walkers to the first archive as the runs' particles
+_BLOCK_SWEEPS = 20  # between two saves and two checks of convergence, which then cost little
+_BURN_IN_PARTS = 5  # the first fifth of the blocks is dropped. That is enough, as the chains start in the posterior.
+_UNIFORM_NOISE_SHARE = 0.5  # of the noise's proposals in tempering: with a source, it can lie far below its first draws
+_MARK = "2:"  # starts every identity but those of version 0.1
+# By how much a recomputed log likelihood may differ from a stored one: in the noise's, and as a share of a walker's
+# largest harmonic. Rounding stays far below this, and a change of one TOA or one prior goes far above it.
+_SAME_LIKELIHOOD = 1e-5
 
 
 @store.storable
 @dataclass(frozen=True)
 class SourceRun:
-    """All that has been sampled."""
+    """All that has been sampled. The names of the fields are part of the stored format."""
 
     identity: str
     annealed: tuple[Walkers, ...] = ()  # each run's particles
-    bank: Walkers | None = None  # the runs' particles, and then the chains' first sweeps, which are not kept
+    bank: Walkers | None = None  # the first archive: the runs' particles, and then the chains' warm-up
     blocks: tuple[Walkers, ...] = ()  # the chains take turns in the rows of each
 
     @property
@@ -49,103 +60,147 @@ class SourceRun:
         return Walkers.joined(self.blocks)
 
     def by_chain(self, rows: Array) -> Array:
-        """(samples, ...) -> (chains, sweeps, ...)"""
+        """(chains, sweeps, ...), from (samples, ...)."""
         return rows.reshape(-1, self.chains, *rows.shape[1:]).swapaxes(0, 1)
+
+    def after_burn_in(self, blocks: int) -> "SourceRun":
+        """With the samples that count among this many of the first blocks."""
+        return replace(self, blocks=self.blocks[blocks // _BURN_IN_PARTS : blocks])
+
+
+def tempered_run(posterior: Posterior, start: Start, count: int, rng: np.random.Generator) -> Walkers:
+    """`count` particles of the posterior, from as many draws of the start."""
+    first = start.walkers(posterior, count, rng)
+    noise = noise_densities(posterior, rng.permutation(start.noise), _UNIFORM_NOISE_SHARE)
+
+    def weigh(particles: Walkers, beta: float) -> LogWeights:
+        log_ratio = particles.log_ratio(beta)
+        log_prior_odds = posterior.log_oversampling(particles.source) - start.source.log_density(particles.source)
+        return lambda step: particles.log_ratio(beta + step) - log_ratio + step * log_prior_odds
+
+    def move(particles: Walkers, kept: Array, beta: float) -> Walkers:
+        return sweep(Proposals(posterior, start, beta, particles, noise), particles[kept], rng)
+
+    return temper(first, count, weigh, move, rng).particles
+
+
+def swept(proposals: Proposals, walkers: Walkers, sweeps: int, rng: np.random.Generator) -> Walkers:
+    """The walkers after each of so many sweeps."""
+    rows = []
+    for _ in range(sweeps):
+        walkers = sweep(proposals, walkers, rng)
+        rows.append(walkers)
+    return Walkers.joined(rows)
 
 
 @dataclass(frozen=True)
 class Sampler:
     posterior: Posterior
-    guide: Guide
-    null: Array  # draws of the noise without a source, as points of its cube
+    start: Start
     options: BinaryOptions
     seed: int
 
     @property
     def identity(self) -> str:
-        """All that decides the samples. The targets only say where they stop."""
-        posterior, likelihood = self.posterior, self.posterior.likelihood
-        data = [pulsar.basis for pulsar in likelihood.array.pulsars], likelihood.band, likelihood.array.positions
-        priors = likelihood.prior, posterior.distances, posterior.noise_bounds, posterior.tilt_msun
-        effort = self.options.runs, self.options.particles, self.seed
-        model = likelihood.array.model.processes
-        return store.fingerprint(data, model, priors, self.guide, self.null, effort, code_hash(__name__))
+        """A hash of all that decides the samples. `--ess` and `--max-samples` only say where they stop."""
+        posterior, likelihood, array = self.posterior, self.posterior.likelihood, self.posterior.likelihood.array
+        data = [pulsar.basis for pulsar in array.pulsars], likelihood.band, array.positions, array.model.processes
+        priors = likelihood.identity, posterior.distances, posterior.noise_bounds, posterior.oversampled_above_msun
+        sizes = self.options.runs, self.options.particles
+        return _MARK + store.fingerprint(data, priors, self.start, sizes, self.seed, code_hash(__name__))
 
-    def _watched(self, walkers: Walkers) -> Array:
-        """The source's and the common process's free parameters."""
-        common = self.posterior.common_pairs[self.posterior.common_pairs >= 0]
-        return np.hstack([walkers.source[:, self.posterior.likelihood.prior.is_free], walkers.noise[:, common]])
+    def watched(self, run: SourceRun) -> Array:
+        """(chains, sweeps, parameters): the source's and the common process's free ones, which must converge."""
+        samples, posterior = run.samples, self.posterior
+        columns = samples.source[:, posterior.prior.is_free], samples.noise[:, posterior.common_axes]
+        return run.by_chain(np.hstack(columns))
 
     def reached(self, run: SourceRun) -> float:
         """How much of the way the chains have come. At 1 they are long enough, and agree."""
-        chains = run.by_chain(self._watched(run.samples))
-        excess = np.nan_to_num(r_hats(chains), nan=np.inf).max() - 1
-        return float(min(effective_sizes(chains).min() / self.options.ess, (MOST_R_HAT - 1) / max(excess, 1e-9)))
+        return float(shares_reached(self.watched(run), self.options.ess).min())
 
-    def _moves(self, bank: Walkers, rng: np.random.Generator) -> Moves:
-        posterior, mixed = self.posterior, bank[rng.permutation(len(bank))]
-        noise = noise_densities(posterior, mixed.noise)
-        source, with_common = mixed.source[:, posterior.likelihood.prior.is_free], None
-        for pairs in posterior.common_pairs[:1]:
-            with_common = Density.of(np.hstack([source, mixed.noise[:, pairs[pairs >= 0]]])[:, None])
-        return Moves(posterior, self.guide, self.null, 1.0, bank, noise, Density.of(source[:, None]), with_common)
+    def _is_earlier_run(self, run: SourceRun) -> bool:
+        """Whether version 0.1 sampled this very posterior. Its identity, which holds a hash of its code, cannot say.
 
-    def _swept(self, moves: Moves, walkers: Walkers, sweeps: int, rng: np.random.Generator) -> Walkers:
-        rows = []
-        for _ in range(sweeps):
-            walkers = sweep(moves, walkers, rng)
-            rows.append(walkers)
-        return Walkers.joined(rows)
+        A point of a cube means other values under other priors. So stored likelihoods that come out the same vouch for
+        the data, the model and the priors. They do not tell the seed.
+        """
+        if run.identity.startswith(_MARK) or {len(each) for each in run.annealed} != {self.options.particles}:
+            return False
+        if len(run.annealed) > self.options.runs or (run.bank is not None and len(run.annealed) < self.options.runs):
+            return False
+        stored, posterior = Walkers.joined(run.annealed + run.blocks[-1:]), self.posterior
+        widths = [each.shape[1] for each in (stored.source, stored.scores, stored.noise)]
+        if widths != [posterior.prior.dimensions, len(posterior.distances.width), self.start.noise.shape[1]]:
+            return False
+        if not posterior.prior.allows(stored.source).all():
+            return False
+        again = posterior.walkers(stored.source, stored.scores, stored.noise)
+        largest = np.abs(stored.harmonics).max(axis=(1, 2), keepdims=True)
+        same_source = np.abs(again.harmonics - stored.harmonics) <= _SAME_LIKELIHOOD * largest
+        same_noise = np.abs(again.log_noise - stored.log_noise) <= _SAME_LIKELIHOOD
+        return bool(same_source.all() and same_noise.all())
 
-    def _tuned(self, annealed: tuple[Walkers, ...]) -> Walkers:
-        """The bank from which the first proposals are made. It ends with each chain's start."""
-        rng = stream(self.seed, "tuning")
-        particles = Walkers.joined(annealed)
-        starts = [each[rng.choice(len(each), CHAINS_A_RUN, replace=False)] for each in annealed]
-        first = self._swept(self._moves(particles, rng), Walkers.joined(starts), _TUNING_SWEEPS, rng)
-        return Walkers.joined([particles, first])
+    def _warmed_up(self, runs: tuple[Walkers, ...]) -> Walkers:
+        """The first archive. It ends with each chain's first state."""
+        rng, particles = stream(self.seed, "tuning"), Walkers.joined(runs)
+        firsts = Walkers.joined([each[rng.choice(len(each), CHAINS_A_RUN, replace=False)] for each in runs])
+        proposals = Proposals.fitted(self.posterior, self.start, particles, rng)
+        return Walkers.joined([particles, swept(proposals, firsts, _WARM_UP_SWEEPS, rng)])
 
-    def sample(self, file: Path, progress: Progress | None = None) -> SourceRun:
-        """Go on from what `file` holds, and leave all that is sampled there."""
-        options, saved = self.options, _saved(file, self.identity)
+    def sample(self, file: Path, progress: Progress | None = None, workers: int = 1) -> SourceRun:
+        """The samples that count. It goes on from what `file` holds, and leaves all that is sampled there."""
+        options, checkpoint = self.options, Checkpoint(file, self.identity)
+        run = checkpoint.load(self._is_earlier_run) or SourceRun(checkpoint.identity)
+        if run.identity != checkpoint.identity:
+            log.info("%s: going on from the samples of an earlier version, whatever their seed was", file)
+            checkpoint.save(run)
 
-        def keep(**changes: Any) -> SourceRun:
-            store.save(file, replace(saved, **changes))
-            return replace(saved, **changes)
+        streams = [stream(self.seed, "run", number) for number in range(len(run.annealed), options.runs)]
+        tasks = [(self.posterior, self.start, options.particles, rng) for rng in streams]
+        first_half = progress and (lambda done, total: progress(done, 2 * total))
+        for particles in map_tasks(tempered_run, tasks, workers, first_half):
+            run = replace(run, annealed=(*run.annealed, particles))
+            checkpoint.save(run)
+        if run.bank is None:
+            run = replace(run, bank=self._warmed_up(run.annealed))
+            checkpoint.save(run)
 
-        for number in range(len(saved.annealed), options.runs):
-            if progress:
-                progress(number, 2 * options.runs)
-            found = anneal(self.posterior, self.guide, self.null, options.particles, stream(self.seed, "run", number))
-            saved = keep(annealed=(*saved.annealed, found))
-        if saved.bank is None:
-            saved = keep(bank=self._tuned(saved.annealed))
-        assert saved.bank is not None
-        moves, fitted = self._moves(saved.bank, stream(self.seed, "proposals")), 0
-
-        for count in range(1, math.ceil(options.max_samples / _BLOCK_SWEEPS / saved.chains) + 1):
-            if len(saved.blocks) < count:
-                # Refitting each time the chains have doubled heals a poor start, and is too rare to bias them.
-                doubled = (1 << len(saved.blocks).bit_length()) // 2
-                if doubled >= 2 and doubled != fitted:
-                    bank, fitted = Walkers.joined(saved.blocks[doubled // 2 : doubled]), doubled
-                    moves = self._moves(bank, stream(self.seed, "proposals", doubled))
-                last = (saved.blocks[-1] if saved.blocks else moves.bank)[-saved.chains :]
-                block = self._swept(moves, last, _BLOCK_SWEEPS, stream(self.seed, "block", count))
-                saved = keep(blocks=(*saved.blocks, block))
-            run = replace(saved, blocks=saved.blocks[count // 5 : count])
-            reached = self.reached(run)
-            if reached >= 1:
-                break
-            if progress:
-                progress(int(50 + 50 * reached), 100)
-        return run
+        chains = _Chains(self, checkpoint, run)
+        watched = self.posterior.prior.is_free.sum() + len(self.posterior.common_axes)
+        rule = StoppingRule(np.full(watched, options.ess), checks_every_block=True)
+        second_half = progress and (lambda done, total: progress(total + done, 2 * total))
+        blocks = grow([chains], rule, math.ceil(options.max_samples / _BLOCK_SWEEPS / run.chains), second_half)
+        return chains.run.after_burn_in(blocks)
 
 
-def _saved(file: Path, identity: str) -> SourceRun:
-    """What an earlier run of the same posterior and seed left, or else nothing."""
-    try:
-        saved = store.load(file)
-    except InputError:
-        return SourceRun(identity)
-    return saved if isinstance(saved, SourceRun) and saved.identity == identity else SourceRun(identity)
+@dataclass
+class _Chains(GrowingChain):
+    """All the chains of a sampler, which advance together."""
+
+    sampler: Sampler
+    checkpoint: Checkpoint
+    run: SourceRun
+
+    @property
+    def blocks(self) -> int:
+        return len(self.run.blocks)
+
+    def fit(self, blocks: int) -> None:
+        """To the later half of these blocks, or to the first archive while there are fewer than two."""
+        sampler, archive, rng = self.sampler, self.run.bank, stream(self.sampler.seed, "proposals")
+        if blocks >= 2:
+            archive = Walkers.joined(self.run.blocks[blocks // 2 : blocks])
+            rng = stream(sampler.seed, "proposals", blocks)
+        assert archive is not None
+        self._proposals = Proposals.fitted(sampler.posterior, sampler.start, archive, rng)
+
+    def add_block(self) -> None:
+        latest = self.run.blocks[-1] if self.run.blocks else self._proposals.archive
+        rng = stream(self.sampler.seed, "block", self.blocks + 1)
+        block = swept(self._proposals, latest[-self.run.chains :], _BLOCK_SWEEPS, rng)
+        self.run = replace(self.run, blocks=(*self.run.blocks, block))
+        self.checkpoint.save(self.run)
+
+    def kept(self, blocks: int) -> list[Array]:
+        return list(self.sampler.watched(self.run.after_burn_in(blocks)))

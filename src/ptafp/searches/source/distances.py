@@ -19,14 +19,14 @@ BROAD = 1.0, 1.0  # 1 kpc, within a factor of e: 95% of it lies from 0.14 to 7 k
 _LEAST_SIGNIFICANCE = 3.0  # of a parallax. Below it, the inverse is no distance.
 # A par file's error often leaves out red noise. PPTA DR3's for J1909-3744 is 1%, and its value is 11% from NANOGrav's.
 _LEAST_PAR_WIDTH = 0.2
-_FARTHEST_KPC = 100.0
+_FARTHEST_KPC = 100.0  # beyond the Magellanic Clouds, so a larger number is in parsecs
 _ORDER = {"best": ("packaged", "par"), "packaged": ("packaged",), "par": ("par",), "broad": ()}
 _Known = dict[str, tuple[float, float]]
 
 
 @dataclass(frozen=True)
 class Distances:
-    """Each is log-normal. The sampler moves its *score*, which is a standard normal number."""
+    """Each is log-normal. The sampler moves the standard score of its logarithm."""
 
     median_kpc: Array
     width: Array  # the standard deviation of its logarithm, which is about its relative error

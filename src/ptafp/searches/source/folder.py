@@ -16,8 +16,8 @@ from ptafp.common.ownership import refuse_foreign
 from ptafp.data.chains import CHAIN, DIAGNOSTICS
 from ptafp.searches.source.chains import SourceRun
 from ptafp.searches.source.options import WORK
+from ptafp.searches.source.posterior import Posterior
 from ptafp.searches.source.summary import described, noise_of, parameters_of
-from ptafp.searches.source.walkers import Posterior
 
 _FILES = (CHAIN, "pars.txt", "priors.txt", DIAGNOSTICS)
 
@@ -40,7 +40,7 @@ def _columns(posterior: Posterior, run: SourceRun) -> dict[str, tuple[Any, str]]
     def uniform(low: float, high: float) -> str:
         return f"Uniform(pmin={low:g}, pmax={high:g})"
 
-    samples, array, prior = run.samples, posterior.likelihood.array, posterior.likelihood.prior
+    samples, array, prior = run.samples, posterior.likelihood.array, posterior.prior
     source, distances = parameters_of(prior, samples.source), posterior.distances
     columns = {
         "log10_frequency_hz": (np.log10(source["frequency_hz"]), uniform(*np.log10(prior.frequency_hz))),
@@ -52,6 +52,9 @@ def _columns(posterior: Posterior, run: SourceRun) -> dict[str, tuple[Any, str]]
         "polarisation": (source["polarisation"] % np.pi, uniform(0, np.pi)),
         "phase": (source["phase"] % np.pi, uniform(0, np.pi)),
     }
+    for name, (low, high) in prior.waveform.priors.items():
+        if low < high:
+            columns[name] = prior.sources(samples.source).parameters[name], uniform(low, high)
     for i, (name, kpc) in enumerate(zip(array.names, distances.at(samples.scores).T, strict=True)):
         normal = f"Normal(mu={np.log10(distances.median_kpc[i]):g}, sigma={distances.width[i] / np.log(10):g})"
         columns[f"{name}_log10_distance_kpc"] = np.log10(kpc), normal

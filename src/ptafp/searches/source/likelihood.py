@@ -1,7 +1,14 @@
 """The likelihood of a source and the noise, for many walkers at once.
 
-In a pulsar, a source is a sum of four waves: the cosine and sine of the Earth term, and those of the pulsar term. So
-all follows from a 5 × 5 matrix of *products* (x|y) = xᵀ C⁻¹ y, between the residuals and those four.
+In a pulsar, a source s is a sum of a few waves: the waveform's C and S, and any Z, for the Earth term and again for the
+pulsar term. The log likelihood ratio is ln Λ = (r|s) − ½ (s|s), where r holds the residuals and (x|y) = xᵀ K⁻¹ y for
+the noise covariance K. So all follows from the small matrix of *products* (x|y) between the residuals and the waves.
+
+Each pulsar term has a free phase φ, since no distance is known to a wavelength. As a function of it,
+
+    ln Λ = c₀ + c₁ cos φ + c₂ sin φ + c₃ cos 2φ + c₄ sin 2φ.
+
+The five c are called the *harmonics*. The distance still sets how far the orbit has evolved in the pulsar term.
 """
 
 from dataclasses import dataclass
@@ -9,13 +16,18 @@ from functools import cached_property
 
 import numpy as np
 
-from ptafp.common.sky import antenna_patterns, direction
+from ptafp.common.errors import InputError
 from ptafp.common.units import KPC_S, Array
 from ptafp.likelihood.band import Band
-from ptafp.likelihood.factor import Factor
+from ptafp.likelihood.compiled import CompiledSolver
 from ptafp.reduction.reduced import ReducedArray
 from ptafp.searches.source import kernels
-from ptafp.searches.source.prior import SourcePrior, Sources
+from ptafp.searches.source.prior import SourcePrior
+from ptafp.signals.conventions import pulsar_lags_s
+from ptafp.signals.waveform import Sources
+
+_CHECKED_LAGS_S = KPC_S * np.array([0, 0.03, 0.3, 3])  # the Earth term's, and the range of the pulsar terms'
+_MOST_BAND_ERROR = 1e-3  # of a wave's peak. It changes ln Λ by less than 0.1 up to an S/N of 100.
 
 
 @dataclass(frozen=True)
@@ -25,69 +37,53 @@ class Likelihood:
 
     @cached_property
     def band(self) -> Band:
-        return Band.of(self.array, self.prior.top_hz)
+        """The band of all the prior's sources. A waveform that it does not describe is refused."""
+        band = Band.of(self.array, self.prior.top_hz)
+        waves = self._example_waves(band.time_s)
+        errors = np.abs(waves @ band.to_checks - self._example_waves(band.check_s))
+        if not (errors <= _MOST_BAND_ERROR * np.abs(waves).max(axis=(0, 2, 3), keepdims=True)).all():
+            raise InputError(
+                f"The waveform '{self.prior.waveform.name}' is not finite, or has power above "
+                f"{self.prior.top_hz * 1e9:.4g} nHz. Correct its waves, or raise its highest_hz."
+            )
+        return band
 
     @cached_property
-    def factors(self) -> list[Factor]:
-        return [Factor.of(self.array, index) for index in range(len(self.array.pulsars))]
+    def solver(self) -> CompiledSolver:
+        return CompiledSolver(self.array)
 
     @cached_property
-    def _positions(self) -> Array:
+    def positions(self) -> Array:
         return self.array.positions
 
-    def lags_s(self, sources: Sources, distance_kpc: Array) -> Array:
-        """(sources, pulsars): how much older each pulsar term is than the Earth term."""
-        return np.asarray(distance_kpc * KPC_S * (1 - direction(sources.theta, sources.phi) @ self._positions.T))
+    @property
+    def identity(self) -> tuple[object, ...]:
+        """What decides the sources, for a fingerprint. Some of its waves stand for the code of a user's waveform."""
+        waves = self._example_waves(self.band.time_s)
+        return self.prior.bounds, self.prior.distance_mpc, self.prior.is_periodic, self.prior.examples, waves
 
-    def waves(self, sources: Sources, distance_kpc: Array, time_s: Array) -> Array:
-        """(sources, 1 + pulsars, 2, times): the Earth term's two waves, and then each pulsar term's."""
-        middle_s = self.prior.span_s / 2
-        delay_s = np.pad(self.lags_s(sources, distance_kpc), ((0, 0), (1, 0))) + self.prior.epoch_s - middle_s
-        return kernels.chirps(sources.frequency_hz, sources.rate, delay_s, time_s - middle_s)
+    def _example_waves(self, time_s: Array) -> Array:
+        """(waves, sources, terms, times) for a few sources that span the prior."""
+        lags_s = np.tile(_CHECKED_LAGS_S, (len(self.prior.examples), 1))
+        return self.prior.sources(self.prior.examples).waves(time_s - self.prior.epoch_s, lags_s)
 
-    def vectors(self, sources: Sources, *distances_kpc: Array) -> Array:
-        """(sources, pulsars, 5, 1 + n): the residuals and the four waves, as the band's vectors.
+    def vectors(self, sources: Sources, distances_kpc: Array, time_s: Array | None = None) -> Array:
+        """The residuals, the Earth term's waves, and the pulsar term's waves at each distance, as the band's vectors.
 
-        Each further set of distances adds the two waves of its pulsar term.
+        `distances_kpc` is (distances, sources, pulsars), and the result is (sources, pulsars, vectors, 1 + times).
+        Each term is rotated to a phase of zero in the middle of the span. The times are the band's, unless given.
         """
-        vectors = np.zeros((*distances_kpc[0].shape, 3 + 2 * len(distances_kpc), 1 + len(self.band.time_s)))
-        vectors[..., 0, 0] = 1
-        for i, distance_kpc in enumerate(distances_kpc):
-            waves = self.waves(sources, distance_kpc, self.band.time_s)
-            vectors[..., 3 + 2 * i : 5 + 2 * i, 1:] = waves[:, 1:]
-        vectors[..., 1:3, 1:] = waves[:, :1]
-        return vectors
-
-    def amplitudes(self, sources: Sources) -> Array:
-        """(sources, pulsars), complex: the Earth term is the real part of this times (cosine + i sine), in s."""
-        plus, cross = antenna_patterns(self._positions, sources.theta, sources.phi)
-        turned = (plus + 1j * cross) * np.exp(-2j * sources.polarisation)[:, None]
-        cosine = sources.cos_inclination[:, None]
-        size = -sources.strain / (2 * np.pi * sources.frequency_hz) * np.exp(1j * sources.phase)
-        return np.asarray(size[:, None] * (2 * cosine * turned.imag + 1j * (1 + cosine**2) * turned.real))
-
-    def coefficients(self, sources: Sources, pulsar_phase: Array) -> Array:
-        """(sources, pulsars, 4): how much of each of the four waves there is, in s."""
-        earth = self.amplitudes(sources)
-        size = np.abs(earth)
-        return np.stack([earth.real, -earth.imag, size * np.cos(pulsar_phase), size * np.sin(pulsar_phase)], axis=-1)
-
-    def _whitened(self, noise: Array, inside: list[Array], outside: Array) -> tuple[Array, Array]:
-        products = np.array(np.broadcast_to(outside, (len(noise), *outside.shape[-3:])))
-        log_noise = np.empty(products.shape[:2])
-        variances = np.array([self.array.spectra.of_array(values) for values in noise])
-        for i, factor in enumerate(self.factors):
-            own, log_dets = factor.products(variances[:, i], inside[i])
-            products[:, i] += own
-            log_noise[:, i] = -log_dets - products[:, i, 0, 0] / 2
-        return products, log_noise
-
-    def weights(self, noise: Array) -> Array:
-        """For many sources under each row of noise values: W, with which vectors V have the products V W Vᵀ."""
-        return self._whitened(noise, [rows[None] for rows in self.band.inside], self.band.outside)[0]
+        lags_s = pulsar_lags_s(self.positions, distances_kpc, sources.theta, sources.phi)
+        lags_s = np.concatenate([np.zeros((lags_s.shape[1], 1)), *lags_s], axis=1)
+        time_s = np.append(self.band.time_s if time_s is None else time_s, self.prior.span_s / 2)
+        waves = sources.waves(time_s - self.prior.epoch_s, lags_s)
+        return kernels.stacked_vectors(np.ascontiguousarray(waves), len(self.positions))
 
     def projected(self, vectors: Array) -> tuple[list[Array], Array]:
-        """For many noise values with the same sources: what `products` needs of their vectors."""
+        """What `products` needs of the vectors. It does not depend on the red noise, so it serves many values of that.
+
+        This is each pulsar's coordinates inside the span of its noise basis, and the products of the parts outside.
+        """
         count, pulsars, waves, size = vectors.shape
         inside, weighted = [], np.empty(vectors.shape)
         for i in range(pulsars):
@@ -97,37 +93,44 @@ class Likelihood:
         return inside, weighted @ vectors.mT
 
     def products(self, noise: Array, projected: tuple[list[Array], Array]) -> tuple[Array, Array]:
-        """The products, (rows, pulsars, 5, 5), and the log likelihood without a source, (rows, pulsars)."""
-        return self._whitened(noise, *projected)
+        """The products, (rows, pulsars, vectors, vectors), and the log likelihood without a source, (rows, pulsars).
 
-    def harmonics_by_distance(self, sources: Sources, products: Array) -> Array:
-        """(distances, sources, pulsars, 5), from the products of vectors that hold several distances."""
-        rows = np.array([[0, 1, 2, first, first + 1] for first in range(3, products.shape[-1], 2)])
-        return self.harmonics(sources, np.moveaxis(products[..., rows[:, :, None], rows[:, None]], 2, 0))
+        `noise` has a row of parameter values for each source.
+        """
+        inside, outside = projected
+        products = np.array(np.broadcast_to(outside, (len(noise), *outside.shape[-3:])))
+        log_noise = np.empty(products.shape[:2])
+        variances = np.array([self.array.spectra.of_array(values) for values in noise])
+        for i, vectors in enumerate(inside):
+            products_inside, log_dets = self.solver.products(i, variances[:, i], vectors)
+            products[:, i] += products_inside
+            log_noise[:, i] = -(log_dets + products[:, i, 0, 0]) / 2
+        return products, log_noise
+
+    def weights(self, noise: Array) -> Array:
+        """For many sources under each row of noise values: W, with which vectors V have the products V W Vᵀ."""
+        return self.products(noise, ([rows[None] for rows in self.band.inside], self.band.outside))[0]
 
     def harmonics(self, sources: Sources, products: Array) -> Array:
-        """(sources, pulsars, 5): ln Λ = (r|s) − ½ (s|s) = c₀ + c₁ cos φ + c₂ sin φ + c₃ cos 2φ + c₄ sin 2φ.
+        """(distances, sources, pulsars, 5): the harmonics of ln Λ at each distance that the products hold."""
+        return kernels.harmonics(sources.amplitudes_s(self.positions), products)
 
-        φ is the pulsar term's phase, as in `coefficients`. Any leading axes of the products are kept.
-        """
-        earth = self.amplitudes(sources)
-        a, b, square = earth.real, -earth.imag, earth.real**2 + earth.imag**2
-        g = np.moveaxis(products, (-2, -1), (0, 1))
-        power = a * a * g[1, 1] + 2 * a * b * g[1, 2] + b * b * g[2, 2] + square * (g[3, 3] + g[4, 4]) / 2
-        harmonics = np.empty(products.shape[:-1])
-        harmonics[..., 0] = a * g[0, 1] + b * g[0, 2] - power / 2
-        harmonics[..., 1] = np.sqrt(square) * (g[0, 3] - a * g[1, 3] - b * g[2, 3])
-        harmonics[..., 2] = np.sqrt(square) * (g[0, 4] - a * g[1, 4] - b * g[2, 4])
-        harmonics[..., 3] = square * (g[4, 4] - g[3, 3]) / 4
-        harmonics[..., 4] = -square * g[3, 4] / 2
-        return harmonics
+    def residuals_s(self, sources: Sources, distance_kpc: Array, pulsar_phase: Array, time_s: Array) -> Array:
+        """(sources, pulsars, times): the signal s, for distances and phases φ that are each (sources, pulsars)."""
+        earth = sources.amplitudes_s(self.positions)
+        size = np.hypot(earth[0], earth[1])
+        coefficients = np.array([*earth, size * np.cos(pulsar_phase), size * np.sin(pulsar_phase), *-earth[2:]])
+        waves = self.vectors(sources, distance_kpc[None], time_s)[:, :, 1:, 1:]
+        return np.asarray(np.einsum("wsp,spwt->spt", coefficients, waves))
 
     def snr(self, sources: Sources, products: Array) -> Array:
         """(sources,): √(s|s), with (s|s) averaged over the pulsar phases."""
-        without_data = products * (np.arange(5) > 0)[:, None]
-        return np.sqrt(np.maximum(-2 * self.harmonics(sources, without_data)[..., 0].sum(axis=1), 0))
+        without_residuals = products.copy()
+        without_residuals[:, :, 0] = 0
+        half_power = -self.harmonics(sources, without_residuals)[0, :, :, 0].sum(axis=1)
+        return np.sqrt(np.maximum(2 * half_power, 0))
 
 
 def log_ratios(harmonics: Array, beta: float = 1.0) -> Array:
-    """(sources, pulsars): ln of Λ^β, averaged over the pulsar term's phase."""
+    """ln of Λ^β averaged over the pulsar term's phase, from harmonics (..., 5)."""
     return kernels.log_phase_means(harmonics.reshape(-1, 5), beta).reshape(harmonics.shape[:-1])

@@ -19,20 +19,21 @@ from ptafp.searches.search import Search, warn_above_model
 from ptafp.searches.source import background, summary
 from ptafp.searches.source.chains import Sampler, SourceRun
 from ptafp.searches.source.distances import choose_distances, read_distances
-from ptafp.searches.source.evidence import evidence
+from ptafp.searches.source.evidence import FEWEST_WEIGHTS, MeanWeight, evidence
 from ptafp.searches.source.folder import working_in, write_chain
-from ptafp.searches.source.guide import grid_frequencies, guide_of
-from ptafp.searches.source.importance import FEWEST_WEIGHTS
 from ptafp.searches.source.likelihood import Likelihood, log_ratios
-from ptafp.searches.source.null import with_null_draws
 from ptafp.searches.source.options import WORK, SourceOptions
-from ptafp.searches.source.prior import FREQUENCY, MASS, STRAIN, SourcePrior
-from ptafp.searches.source.signal import Signals, origin_mjd
-from ptafp.searches.source.walkers import Posterior
+from ptafp.searches.source.posterior import Posterior
+from ptafp.searches.source.prior import FIRST_FURTHER, FREQUENCY, MASS, STRAIN, SourcePrior
+from ptafp.searches.source.residuals import FittedSignals, origin_mjd
+from ptafp.searches.source.start import Start, search_frequencies, starting_density, with_noise_draws
+from ptafp.searches.source.words import STRONG_LOG_BAYES_FACTOR
+from ptafp.signals.circular import CIRCULAR
+from ptafp.signals.waveform import Waveform
 
 log = logging.getLogger(__name__)
-_SIGNAL_DRAWS = 300
-_CLEAR = 3.0  # ln B, above which a posterior at the edge of its prior is worth a warning
+_SIGNAL_DRAWS = 300  # give the mean waveform to 6% of its posterior's spread
+_EDGE, _SHARE_AT_EDGE = 0.02, 0.1  # a prior cuts a posterior off if its outer 2% holds a tenth, far above its due
 
 
 def check(options: SourceOptions) -> None:
@@ -42,16 +43,18 @@ def check(options: SourceOptions) -> None:
         read_distances(options.distance_file)
 
 
-def prior_of(options: SourceOptions, span_s: float) -> SourcePrior:
+def prior_of(options: SourceOptions, span_s: float, waveform: Waveform) -> SourcePrior:
     check(options)
     assert options.frequency_range is not None
-    return SourcePrior(options.frequency_range, options.mass_prior, span_s, 0.0, options.strain_prior)
+    return SourcePrior(
+        options.frequency_range, options.mass_prior, span_s, 0.0, options.strain_prior, waveform=waveform
+    )
 
 
-def frequencies(options: SourceOptions, span_s: float) -> Array:
-    """Those at which the pulsars are reduced: for the waveforms, and for the Bayes factor's grid."""
-    prior = prior_of(options, span_s)
-    return np.union1d(band_frequencies(prior.top_hz, span_s), grid_frequencies(prior))
+def frequencies(options: SourceOptions, span_s: float, waveform: Waveform = CIRCULAR) -> Array:
+    """Those at which the pulsars are reduced: for the waveforms, and for the rough search that starts the fit."""
+    prior = prior_of(options, span_s, waveform)
+    return np.union1d(band_frequencies(prior.top_hz, span_s), search_frequencies(prior))
 
 
 def _against_background(sampler: Sampler, run: SourceRun, count: int, attrs: dict[str, Any]) -> dict[str, Any]:
@@ -60,12 +63,12 @@ def _against_background(sampler: Sampler, run: SourceRun, count: int, attrs: dic
     if not count or array.model.common is None or len(array.pulsars) < 2:
         return {}
     drawn = run.samples[evenly_spaced(len(run.samples), count)]
-    signals = Signals.drawn(posterior, drawn, stream(sampler.seed, "phases for the background"))
-    null = posterior.noise_values(sampler.null[evenly_spaced(len(sampler.null), count)])
-    whole = [np.tile(pulsar.residual, (len(null), 1)) for pulsar in array.pulsars]
-    without = background.reweighted(background.log_weights(array, null, whole))
-    with_source = background.reweighted(
-        background.log_weights(array, posterior.noise_values(drawn.noise), signals.left_inside())
+    signals = FittedSignals.drawn(posterior, drawn, stream(sampler.seed, "phases for the background"))
+    noise_alone = posterior.noise_values(sampler.start.noise[evenly_spaced(len(sampler.start.noise), count)])
+    whole = [np.tile(pulsar.residual, (len(noise_alone), 1)) for pulsar in array.pulsars]
+    without = MeanWeight.of_chain(background.log_weights(array, noise_alone, whole))
+    with_source = MeanWeight.of_chain(
+        background.log_weights(array, posterior.noise_values(drawn.noise), signals.residuals_inside())
     )
     # Noise that is all fixed has one draw, and its weight is exact.
     sizes = with_source.effective_size, without.effective_size if array.model.free else np.inf
@@ -86,18 +89,21 @@ def _against_background(sampler: Sampler, run: SourceRun, count: int, attrs: dic
     }
 
 
-def _pressed(run: SourceRun) -> list[str]:
-    """The options whose prior cuts off the posterior."""
+def _priors_that_cut_off(prior: SourcePrior, run: SourceRun) -> list[str]:
+    """The priors at whose edges the posterior piles up."""
     points = run.samples.source
     edges = {"--frequency-range": np.minimum(points[:, FREQUENCY], 1 - points[:, FREQUENCY])}
     edges |= {"--strain-prior": 1 - points[:, STRAIN], "--mass-prior": 1 - points[:, MASS]}
-    return [flag for flag, away in edges.items() if np.mean(away < 0.02) > 0.1]
+    for axis, name in enumerate(prior.waveform.priors, FIRST_FURTHER):
+        if prior.is_free[axis] and not prior.is_periodic[axis]:
+            edges[f"the prior of {name}"] = np.minimum(points[:, axis], 1 - points[:, axis])
+    return [flag for flag, away in edges.items() if np.mean(away < _EDGE) > _SHARE_AT_EDGE]
 
 
 def _variables(sampler: Sampler, run: SourceRun) -> tuple[dict[str, Any], dict[str, Any]]:
     """The result's variables and coordinates, but for the sky's."""
     posterior, samples = sampler.posterior, run.samples
-    columns = summary.parameters_of(posterior.likelihood.prior, samples.source)
+    columns = summary.parameters_of(posterior.prior, samples.source)
     noise = summary.noise_of(posterior, samples.noise)
     columns |= {name: values for name, values in noise.items() if name.startswith(f"{COMMON}_")}
     variables: dict[str, Any] = {
@@ -120,31 +126,41 @@ def _variables(sampler: Sampler, run: SourceRun) -> tuple[dict[str, Any], dict[s
     variables["position"] = ("pulsar", "xyz"), posterior.likelihood.array.positions
 
     drawn = samples[evenly_spaced(len(samples), _SIGNAL_DRAWS)]
-    signals = Signals.drawn(posterior, drawn, stream(sampler.seed, "phases"))
+    signals = FittedSignals.drawn(posterior, drawn, stream(sampler.seed, "phases"))
     mjd, waveform_s = signals.mean_waveform()
-    variables |= {"waveform_s": (("pulsar", "mjd"), waveform_s)} | signals.beside_residuals()
+    variables |= {"waveform_s": (("pulsar", "mjd"), waveform_s)} | signals.filtered_residuals()
     return variables, {"parameter": list(columns), "mjd": mjd}
 
 
-def sampler_of(search: Search, options: SourceOptions, work: Path) -> tuple[Search, Sampler]:
+def sampler_of(
+    search: Search, options: SourceOptions, work: Path, waveform: Waveform = CIRCULAR
+) -> tuple[Search, Sampler]:
     """The search with draws of the noise alone, and the sampler that starts from them. `work` keeps what that took."""
     array, noise_prior = search.array, SamplerOptions(priors=options.priors)
-    prior = prior_of(options, array.span_s)
+    prior = prior_of(options, array.span_s, waveform)
     warn_above_model(list(array.model.processes.items()), np.array(prior.frequency_hz))
     distances = choose_distances(array, options.distances, options.distance_file)
     posterior = Posterior(Likelihood(array, prior), distances, noise_prior.bounds(array.model))
-    search = with_null_draws(search, noise_prior, work / "noise")
-    guide = guide_of(search, prior, options.priors, work / "guide.npz")
-    return search, Sampler(posterior, guide, posterior.noise_points(search.draws.values), options, search.seed)
+    search = with_noise_draws(search, noise_prior, work / "noise")
+    density = starting_density(search, prior, options.priors, work / "guide.npz")
+    start = Start(density, posterior.noise_points(search.draws.values))
+    return search, Sampler(posterior, start, options, search.seed)
 
 
-def measure(search: Search, folder: Path | None = None, progress: Progress | None = None, **given: Any) -> xr.Dataset:
+def measure(
+    search: Search,
+    folder: Path | None = None,
+    progress: Progress | None = None,
+    waveform: Waveform = CIRCULAR,
+    workers: int = 1,
+    **given: Any,
+) -> xr.Dataset:
     """The statistic. `given` holds the fields of `SourceOptions`, and `folder` gets the chain."""
     options = SourceOptions(**given)
     with working_in(folder) as path:
-        search, sampler = sampler_of(search, options, path / WORK)
-        posterior, prior = sampler.posterior, sampler.posterior.likelihood.prior
-        run = sampler.sample(path / WORK / "run.npz", progress)
+        search, sampler = sampler_of(search, options, path / WORK, waveform)
+        posterior, prior = sampler.posterior, sampler.posterior.prior
+        run = sampler.sample(path / WORK / "run.npz", progress, workers)
 
         found = evidence(sampler, run)
         faults = summary.faults(sampler, run, found)
@@ -161,10 +177,11 @@ def measure(search: Search, folder: Path | None = None, progress: Progress | Non
 
     for fault in faults:
         log.warning("The source has NOT CONVERGED: %s.", fault)
-    for flag in _pressed(run) if attrs["log_bayes_factor"] > _CLEAR else ():
+    for flag in _priors_that_cut_off(prior, run) if attrs["log_bayes_factor"] > STRONG_LOG_BAYES_FACTOR else ():
         log.warning("The source's posterior piles up at an edge of %s. Widen it.", flag)
     attrs |= {
         "table_dimension": "parameter",
+        "waveform": waveform.name,
         "chains": run.chains,
         "epoch_mjd": origin_mjd(posterior),
         "frequency_range": list(prior.frequency_hz),

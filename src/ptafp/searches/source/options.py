@@ -117,6 +117,8 @@ SOURCE = Statistic(
     headline="ptafp.searches.source.words:source_words",
     memory_mb=2000,
     minutes=30,
+    section="The loudest peaks",
+    table_title="The source's parameters",
 )
 TARGETED = Statistic(
     "targeted",
@@ -133,4 +135,6 @@ TARGETED = Statistic(
     headline="ptafp.searches.source.words:targeted_words",
     memory_mb=2000,
     minutes=120,
+    section="Upper limits",
+    table_title="Limits for each target",
 )

@@ -1,42 +1,36 @@
-"""The sources that can be. The sampler moves in a unit cube, in which the prior is uniform."""
+"""The prior of a source. The sampler moves in a unit cube, in which the prior is uniform."""
 
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.stats import qmc
 
 from ptafp.common.errors import InputError
 from ptafp.common.units import Array
-from ptafp.signals.orbits import chirp_rate, strain_at
+from ptafp.signals.circular import CIRCULAR
+from ptafp.signals.conventions import from_circular_phases, strain_at
+from ptafp.signals.waveform import Sources, Waveform
 
-# The cube's axes. The first four set the shapes of the waveforms, and the others only how they are combined.
-# The last two are the phases of the circular polarisations, phase ± 2ψ. Seen face on, only one of them counts.
-FREQUENCY, MASS, SIN_DEC, RA, STRAIN, COS_INCLINATION, LEFT_PHASE, RIGHT_PHASE = AXES = range(8)
-SHAPE_AXES = (FREQUENCY, MASS, SIN_DEC, RA)
-EARLIEST_MERGER = 0.25  # spans after the last TOA. A later chirp needs a far wider band, and is no circular orbit.
-
-
-@dataclass(frozen=True)
-class Sources:
-    """One value of each for each source. Angles are in radians."""
-
-    frequency_hz: Array  # at the prior's epoch
-    mass_msun: Array
-    theta: Array  # π/2 − declination
-    phi: Array  # right ascension
-    strain: Array
-    cos_inclination: Array
-    polarisation: Array
-    phase: Array  # of the wave, in the middle of the span, where the data fix it best
-
-    @property
-    def rate(self) -> Array:
-        return chirp_rate(self.frequency_hz, self.mass_msun)
+# The cube's first axes. The waveform's further parameters follow them. The two phases are those of the circular
+# polarisations. A waveform with an axial part tells ψ from ψ + π/2, which those do not, so there they are 2ψ and α.
+FREQUENCY, MASS, SIN_DEC, RA, STRAIN, COS_INCLINATION, LEFT_PHASE, RIGHT_PHASE, FIRST_FURTHER = range(9)
+# In spans after the last TOA. A binary that merges sooner needs a far wider band, and is past its slow inspiral.
+EARLIEST_MERGER = 0.25
+# The band reaches this many cycles per span above a wave's highest frequency, and further by this many widths of a
+# chirp's spectral edge, √(f/τ). The tests against dense matrices hold with both, up to the fastest chirp.
+_SPARE_CYCLES, _SPARE_CHIRP_WIDTHS = 4, 0.4
+_INTEGRAL_POINTS = 2**16  # give a share of the prior to better than 1e-3, in some milliseconds
+_EXAMPLES = 64  # enough to span the prior for a check or a rough scale
 
 
 @dataclass(frozen=True)
 class SourcePrior:
-    """Uniform in ln f, ln M and ln h₀, and isotropic. Times count from the array's first TOA."""
+    """Uniform in ln f, ln M, ln h₀ and the waveform's further parameters, and isotropic.
+
+    Times count from the array's first TOA. The wave's phase α is that in the middle of the span, where the data fix it
+    best, and so where it is least correlated with the frequency.
+    """
 
     frequency_hz: tuple[float, float]
     log10_mass: tuple[float, float]
@@ -45,65 +39,99 @@ class SourcePrior:
     log10_strain: tuple[float, float] = (0.0, 0.0)
     distance_mpc: float | None = None  # if known, it and the mass set the strain
     position_deg: tuple[float, float] | None = None  # right ascension and declination, if known
+    waveform: Waveform = CIRCULAR
 
     def __post_init__(self) -> None:
-        if not self.allows(np.zeros((1, len(AXES))))[0]:
+        if not self.allows(np.zeros((1, self.dimensions)))[0]:
             raise InputError(
                 f"A binary of 10^{self.log10_mass[0]:g} solar masses at {self.frequency_hz[0] * 1e9:.4g} nHz merges "
                 "during the data, or just after them. Lower --mass-prior, or the frequency."
             )
 
+    @property
+    def dimensions(self) -> int:
+        return FIRST_FURTHER + len(self.waveform.priors)
+
     @cached_property
     def bounds(self) -> Array:
-        """(axes, 2). Both are the same for what is known."""
-        bounds = np.empty((len(AXES), 2))
-        bounds[FREQUENCY], bounds[MASS] = np.log10(self.frequency_hz), self.log10_mass
-        bounds[SIN_DEC], bounds[RA] = (-1, 1), (0, 2 * np.pi)
+        """(axes, 2): the values at the two faces of each axis. Both are the same for what is known."""
+        circle = 0, 2 * np.pi
+        sky = np.array([(-1, 1), circle])
         if self.position_deg:
-            bounds[RA], bounds[SIN_DEC] = np.radians(self.position_deg[0]), np.sin(np.radians(self.position_deg[1]))
-        bounds[STRAIN], bounds[COS_INCLINATION] = self.log10_strain, (-1, 1)
-        bounds[LEFT_PHASE] = bounds[RIGHT_PHASE] = 0, 2 * np.pi
-        return bounds
+            ra, dec = np.radians(self.position_deg)
+            sky[:] = [[np.sin(dec)], [ra]]
+        orientation = (-1, 1), circle, circle
+        further = self.waveform.priors.values()
+        return np.array([np.log10(self.frequency_hz), self.log10_mass, *sky, self.log10_strain, *orientation, *further])
 
     @cached_property
     def is_free(self) -> Array:
         return np.asarray(self.bounds[:, 0] < self.bounds[:, 1])
 
+    @cached_property
+    def is_periodic(self) -> Array:
+        further = [name in self.waveform.periodic for name in self.waveform.priors]
+        return np.array([axis in (RA, LEFT_PHASE, RIGHT_PHASE) for axis in range(FIRST_FURTHER)] + further)
+
+    @cached_property
+    def is_amplitude(self) -> Array:
+        """Whether an axis only sets how the waves are combined, so that a step along it needs no new waves."""
+        return np.isin(range(self.dimensions), (STRAIN, COS_INCLINATION, LEFT_PHASE, RIGHT_PHASE))
+
     def sources(self, points: Array) -> Sources:
-        """Those at these points of the cube, (sources, axes)."""
-        values = (self.bounds[:, 0] + points * (self.bounds[:, 1] - self.bounds[:, 0])).T
+        """The sources at these points of the cube, (sources, axes)."""
+        low, high = self.bounds.T
+        values = (low + points * (high - low)).T
         frequency_hz, mass_msun = 10 ** values[FREQUENCY], 10 ** values[MASS]
         strain = strain_at(self.distance_mpc, frequency_hz, mass_msun) if self.distance_mpc else 10 ** values[STRAIN]
-        theta = np.arccos(values[SIN_DEC])
         left, right = values[LEFT_PHASE], values[RIGHT_PHASE]
-        orientation = values[COS_INCLINATION], (left - right) / 4, (left + right) / 2
-        return Sources(frequency_hz, mass_msun, theta, values[RA], strain, *orientation)
+        polarisation, wave_phase = (left / 2, right) if self.waveform.axial else from_circular_phases(left, right)
+        return Sources(
+            self.waveform,
+            frequency_hz,
+            mass_msun,
+            np.arccos(values[SIN_DEC]),
+            values[RA],
+            strain,
+            values[COS_INCLINATION],
+            polarisation,
+            wave_phase,
+            dict(zip(self.waveform.priors, values[FIRST_FURTHER:], strict=True)),
+        )
 
     @property
-    def _fastest_rate(self) -> float:
+    def _fastest_merger_rate(self) -> float:
         return 1 / ((1 + EARLIEST_MERGER) * self.span_s - self.epoch_s)
 
     def allows(self, points: Array) -> Array:
-        """Whether each lies in the cube, and outlives the data."""
+        """Whether each point lies in the cube, and its source outlives the data."""
         is_inside = ((points >= 0) & (points <= 1)).all(axis=1)
-        return np.asarray(is_inside & (self.sources(points.clip(0, 1)).rate <= self._fastest_rate))
+        return np.asarray(is_inside & (self.sources(points.clip(0, 1)).merger_rate <= self._fastest_merger_rate))
 
-    def lattice(self, count: int = 2**16) -> Array:
-        """Points that fill the cube evenly, for integrals over the prior."""
-        from scipy.stats import qmc
+    def lattice(self, count: int = _INTEGRAL_POINTS) -> Array:
+        """Sobol points that fill the cube evenly, for integrals over the prior."""
+        return np.asarray(qmc.Sobol(self.dimensions, rng=0).random(count))
 
-        return np.asarray(qmc.Sobol(len(AXES), rng=0).random(count))
+    @cached_property
+    def examples(self) -> Array:
+        """A few points that the prior allows. The last is the cube's lowest corner, which it always does."""
+        points = self.lattice()
+        return np.vstack([points[self.allows(points)][:_EXAMPLES], np.zeros(self.dimensions)])
 
     @property
     def allowed_share(self) -> float:
-        """Of the cube."""
-        return float(max(self.allows(self.lattice()).mean(), 2.0**-17))
+        """The share of the cube whose sources outlive the data."""
+        return float(max(self.allows(self.lattice()).mean(), 0.5 / _INTEGRAL_POINTS))
 
-    @property
+    @cached_property
     def top_hz(self) -> float:
-        """The highest frequency that it takes to describe any of these waveforms. A fast chirp takes more."""
-        highest_hz = self.frequency_hz[1]
-        rate = min(float(chirp_rate(highest_hz, 10 ** self.log10_mass[1])), self._fastest_rate)
-        left = 1 - rate * (self.span_s - self.epoch_s)
-        cycles = highest_hz * left ** (-3 / 8) * self.span_s
-        return float(cycles + 4 + 0.4 * np.sqrt(cycles * self.span_s * rate / left)) / self.span_s
+        """The top of the band that describes all these waves: their highest frequency at the last TOA, and a margin."""
+        points = self.lattice(_EXAMPLES)
+        points = np.vstack([points, np.rint(points)])  # within the priors of the further parameters, and at their ends
+        points[:, [FREQUENCY, MASS]] = 1
+        sources = self.sources(points)
+        merger_rate = np.minimum(sources.merger_rate, self._fastest_merger_rate)
+        elapsed = merger_rate * (self.span_s - self.epoch_s)
+        highest_hz = sources.highest_hz(elapsed)
+        chirp_width_hz = np.sqrt(highest_hz * merger_rate / (1 - elapsed))
+        return float(np.max(highest_hz + _SPARE_CHIRP_WIDTHS * chirp_width_hz)) + _SPARE_CYCLES / self.span_s

@@ -35,15 +35,15 @@ def subtract_source(pulsars: Sequence[Any], source: xr.Dataset | PathLike) -> li
     mjd, found = result["mjd"].values, []
     frequency_hz = float(result["median"].sel(parameter="frequency_hz"))
     for pulsar in (each if isinstance(each, Pulsar) else from_enterprise(each) for each in pulsars):
-        own_mjd = pulsar.toas_s / DAY_S
+        toa_mjd = pulsar.toas_s / DAY_S
         if name_key(pulsar.name) not in rows:
             raise InputError(f"{where}: was fitted without {pulsar.name}, whose pulsar term is unknown. Fit it again.")
-        if own_mjd.min() < mjd[0] - 1 or own_mjd.max() > mjd[-1] + 1:
+        if toa_mjd.min() < mjd[0] - 1 or toa_mjd.max() > mjd[-1] + 1:
             raise InputError(
                 f"{where}: was fitted from MJD {mjd[0]:.0f} to {mjd[-1]:.0f}, and {pulsar.name} has TOAs outside that. "
                 "Fit it again."
             )
-        waveform_s = make_interp_spline(mjd, rows[name_key(pulsar.name)], k=5)(own_mjd)
+        waveform_s = make_interp_spline(mjd, rows[name_key(pulsar.name)], k=5)(toa_mjd)
         note = f"a source at {frequency_hz * 1e9:.4g} nHz is subtracted"
         found.append(replace(pulsar, residuals_s=pulsar.residuals_s - waveform_s, notes=(*pulsar.notes, note)))
     return found

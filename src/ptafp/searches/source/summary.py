@@ -1,22 +1,25 @@
 """A source's samples in the paper's parameters: their table, their diagnostics and their sky map."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ptafp.common.units import Array
-from ptafp.inference.sampling.diagnostics import MOST_R_HAT, effective_sizes, r_hats
+from ptafp.inference.convergence import MOST_R_HAT, effective_sizes, r_hats
 from ptafp.searches.fp.fe import pixel_angles
 from ptafp.searches.source.chains import Sampler, SourceRun
 from ptafp.searches.source.evidence import Evidence
+from ptafp.searches.source.posterior import Posterior
 from ptafp.searches.source.prior import RA, SIN_DEC, SourcePrior
-from ptafp.searches.source.proposals import Density
-from ptafp.searches.source.walkers import Posterior
-from ptafp.signals.orbits import strain_at
+from ptafp.searches.source.proposals import KernelDensity
+from ptafp.signals.conventions import distance_mpc
 
 SKY_DEG2 = 4 * np.pi * np.degrees(1) ** 2
-_MOST_R_HAT_OF_OWN_NOISE = 1.2  # among hundreds of parameters, some pass 1.05 by chance
+_MOST_INTRINSIC_R_HAT = 1.2  # among hundreds of parameters, some pass 1.05 by chance
+_SKY_UNIFORM_SHARE = 1e-6  # of the map: too little to show, but no pixel is impossible
+_AREA_DRAWS = 20_000  # give the 90% area to about 1%
+_PLACES_AT_ONCE = 5000  # bounds the memory of a density's evaluation
+_NSIDE_ABOVE_DEG2 = {16: 3000, 32: 300, 64: 30, 128: -1}  # the coarsest map with 35 pixels or more in the 90% area
 
 
 def _centred(angles: Array, period: float) -> Array:
@@ -27,23 +30,30 @@ def _centred(angles: Array, period: float) -> Array:
 
 
 def parameters_of(prior: SourcePrior, points: Array) -> dict[str, Array]:
-    """As `simulation.binary.Binary` takes them: the phase is the orbit's, at the prior's epoch."""
-    sources = prior.sources(points)
-    left = np.log1p(-sources.rate * (prior.span_s / 2 - prior.epoch_s))
-    to_middle = -8 / 5 * np.pi * sources.frequency_hz / sources.rate * np.expm1(5 / 8 * left)
-    polarisation = _centred(sources.polarisation, np.pi / 2)  # a quarter turn of it is a quarter turn of the orbit
-    phase = to_middle - sources.phase / 2 + polarisation - sources.polarisation
-    return {
+    """The samples in the conventions of `Binary`: the phase is the orbit's Φ₀ = −α/2, at the prior's epoch."""
+    sources, waveform = prior.sources(points), prior.waveform
+    middle_s = np.array([prior.span_s / 2 - prior.epoch_s])
+    cosine, sine = sources.waves(middle_s, np.zeros((len(points), 1)))[:2, :, 0, 0]
+    wave_phase = sources.wave_phase - np.arctan2(sine, cosine)
+    # Without an axial part, a quarter turn of ψ is the same as a quarter turn of the orbit.
+    polarisation = _centred(sources.polarisation, np.pi if waveform.axial else np.pi / 2)
+    phase = -wave_phase / 2 + polarisation - sources.polarisation
+    columns = {
         "frequency_hz": sources.frequency_hz,
         "log10_strain": np.log10(sources.strain),
-        "log10_chirp_mass": np.log10(sources.mass_msun),
+        "log10_chirp_mass": np.log10(sources.chirp_mass_msun),
         "ra_deg": _centred(np.degrees(sources.phi), 360),
         "dec_deg": 90 - np.degrees(sources.theta),
         "cos_inclination": sources.cos_inclination,
         "polarisation": polarisation,
         "phase": _centred(phase, np.pi),
-        "log10_distance_mpc": np.log10(strain_at(1.0, sources.frequency_hz, sources.mass_msun) / sources.strain),
+        "log10_distance_mpc": np.log10(distance_mpc(sources.strain, sources.frequency_hz, sources.chirp_mass_msun)),
     }
+    for name, (low, high) in waveform.priors.items():
+        values = sources.parameters[name]
+        if low < high:
+            columns[name] = low + _centred(values - low, high - low) if name in waveform.periodic else values
+    return columns
 
 
 def noise_of(posterior: Posterior, points: Array) -> dict[str, Array]:
@@ -72,19 +82,19 @@ def faults(sampler: Sampler, run: SourceRun, evidence: Evidence) -> list[str]:
     noise = noise_of(posterior, run.samples.noise)
     if noise:
         r_hat = np.nan_to_num(r_hats(run.by_chain(np.column_stack(list(noise.values())))), nan=np.inf)
-        if r_hat.max() > _MOST_R_HAT_OF_OWN_NOISE:
+        if r_hat.max() > _MOST_INTRINSIC_R_HAT:
             found.append(
                 f"its chains disagree on {list(noise)[r_hat.argmax()]}, with R̂ = {r_hat.max():.2f}. Raise --ess"
             )
     return found
 
 
-def _smoothed(points: Array, rng: np.random.Generator) -> Density:
-    return replace(Density.of(rng.permutation(points)), uniform_share=1e-6)
+def _smoothed(points: Array, rng: np.random.Generator) -> KernelDensity:
+    return KernelDensity.of(rng.permutation(points), uniform_share=_SKY_UNIFORM_SHARE)
 
 
-def _heights(density: Density, places: Array) -> Array:
-    parts = np.array_split(places, len(places) // 5000 + 1)
+def _heights(density: KernelDensity, places: Array) -> Array:
+    parts = np.array_split(places, len(places) // _PLACES_AT_ONCE + 1)
     return np.exp(np.concatenate([density.log_density(part)[:, 0] for part in parts]))
 
 
@@ -102,9 +112,9 @@ def sky_of(run: SourceRun, rng: np.random.Generator) -> tuple[dict[str, Any], di
     held_out = [_heights(_smoothed(first, rng), second), _heights(_smoothed(second, rng), first)]
     level = np.quantile(held_out, 0.1)
     density = _smoothed(points[:, None], rng)
-    heights = _heights(density, density.draw(20_000, rng))
+    heights = _heights(density, density.draw(_AREA_DRAWS, rng))
     area_deg2 = min(np.mean((heights >= level) / heights), 1) * SKY_DEG2
-    nside = 16 if area_deg2 > 3000 else 32 if area_deg2 > 300 else 64 if area_deg2 > 30 else 128
+    nside = next(nside for nside, least_deg2 in _NSIDE_ABOVE_DEG2.items() if area_deg2 > least_deg2)
     ra, dec = pixel_angles(nside)
     heights = _heights(density, np.column_stack([(1 + np.sin(dec)) / 2, (ra / (2 * np.pi) + shift) % 1])[:, None])
     attrs = {"sky_area_90_deg2": area_deg2, "sky_level_90": level / heights.sum(), "nside": nside, "ordering": "RING"}

@@ -10,7 +10,7 @@ from ptafp.common.errors import listing
 if TYPE_CHECKING:
     import xarray as xr
 
-_STRONG = 3.0  # ln B
+STRONG_LOG_BAYES_FACTOR = 3.0  # odds of 20: strong evidence for Kass and Raftery (1995, J. Am. Stat. Assoc. 90, 773)
 
 
 def is_measured(source: xr.Dataset) -> bool:
@@ -48,7 +48,7 @@ def source_words(source: xr.Dataset) -> str:
         f"The 90% area is {area_words(source)}."
     )
     words = re.sub(r"(?<=[ (])-(?=\d)", "−", words)
-    if facts["log_bayes_factor"] < _STRONG:
+    if facts["log_bayes_factor"] < STRONG_LOG_BAYES_FACTOR:
         words += " That is no detection, so these intervals owe much to the prior."
     return words if facts["converged"] else f"{words} It has NOT CONVERGED."
 

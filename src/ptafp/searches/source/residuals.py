@@ -8,11 +8,12 @@ import numpy as np
 from ptafp.common.units import DAY_S, Array
 from ptafp.likelihood.band import band_frequencies
 from ptafp.noise.processes import sinusoids
-from ptafp.searches.source.walkers import Posterior, Walkers
+from ptafp.searches.source.posterior import Posterior, Walkers
 
-_PHASES = 2048
+_PHASES = 2048  # from which a pulsar phase is drawn. They resolve its posterior up to an S/N of 300 in one pulsar.
 _POINTS_A_CYCLE = 24  # of the mean waveform, so that a spline gives it at any TOA
-_PASS = 10.0  # the filter lets through sinusoids down to about this many times quieter than their errors
+_FIGURE_POINTS_A_CYCLE = 8  # of the filtered residuals, which are only drawn
+_FILTER_DEPTH = 10.0  # the filter lets through sinusoids down to about this many times quieter than their errors
 
 
 def origin_mjd(posterior: Posterior) -> float:
@@ -21,7 +22,7 @@ def origin_mjd(posterior: Posterior) -> float:
 
 
 @dataclass(frozen=True)
-class Signals:
+class FittedSignals:
     """Draws of the source with a phase for each pulsar term, and so of its residuals."""
 
     posterior: Posterior
@@ -29,7 +30,7 @@ class Signals:
     pulsar_phase: Array  # (draws, pulsars)
 
     @classmethod
-    def drawn(cls, posterior: Posterior, walkers: Walkers, rng: np.random.Generator) -> "Signals":
+    def drawn(cls, posterior: Posterior, walkers: Walkers, rng: np.random.Generator) -> "FittedSignals":
         """The phases are integrated out in the chains. Here each is drawn, given the rest."""
         phases = np.empty(walkers.scores.shape)
         for row, harmonics in enumerate(walkers.harmonics):
@@ -41,24 +42,23 @@ class Signals:
 
     def one_at(self, row: int, time_s: Array) -> Array:
         """(pulsars, times): one draw's residuals in s, at times from the array's first TOA."""
-        likelihood, rows = self.posterior.likelihood, slice(row, row + 1)
-        sources = likelihood.prior.sources(self.walkers.source[rows])
-        waves = likelihood.waves(sources, self.posterior.distances.at(self.walkers.scores[rows]), time_s)[0]
-        earth, pulsar = np.split(likelihood.coefficients(sources, self.pulsar_phase[rows])[0], 2, axis=1)
-        return np.asarray(earth @ waves[0] + (pulsar[..., None] * waves[1:]).sum(axis=1))
+        posterior, rows = self.posterior, slice(row, row + 1)
+        sources = posterior.prior.sources(self.walkers.source[rows])
+        distance_kpc = posterior.distances.at(self.walkers.scores[rows])
+        return np.asarray(posterior.likelihood.residuals_s(sources, distance_kpc, self.pulsar_phase[rows], time_s)[0])
 
     def in_band(self) -> Array:
         """(draws, pulsars, n): at the band's times."""
         return np.array([self.one_at(row, self.posterior.likelihood.band.time_s) for row in range(len(self.walkers))])
 
-    def left_inside(self) -> list[Array]:
-        """For each pulsar, (draws, k): the data less each draw."""
+    def residuals_inside(self) -> list[Array]:
+        """For each pulsar, (draws, k): the residuals less each draw, in the coordinates of its noise basis."""
         values = self.in_band()
         return [rows[0] - values[:, i] @ rows[1:] for i, rows in enumerate(self.posterior.likelihood.band.inside)]
 
     def mean_waveform(self) -> tuple[Array, Array]:
         """MJDs over the span, and the posterior mean at them, (pulsars, times)."""
-        prior = self.posterior.likelihood.prior
+        prior = self.posterior.prior
         time_s = np.linspace(0, prior.span_s, int(_POINTS_A_CYCLE * prior.top_hz * prior.span_s))
         total = sum(self.one_at(row, time_s) for row in range(len(self.walkers)))
         return origin_mjd(self.posterior) + time_s / DAY_S, np.asarray(total) / len(self.walkers)
@@ -68,22 +68,22 @@ class Signals:
 
         A W[1:] v is a vector's smooth part at these times, as far as the timing model leaves it.
         """
-        band, prior = self.posterior.likelihood.band, self.posterior.likelihood.prior
+        band, prior = self.posterior.likelihood.band, self.posterior.prior
         weights = band.inside[index] @ band.inside[index].T + band.outside[index]
         frequency_hz = band_frequencies(prior.top_hz, prior.span_s)
         modes = sinusoids(band.time_s, frequency_hz)
         information = modes.T @ weights[1:, 1:] @ modes
-        damping = np.trace(information) / len(information) / _PASS**2
+        damping = np.trace(information) / len(information) / _FILTER_DEPTH**2
         smooth = sinusoids(time_s, frequency_hz) @ np.linalg.solve(
             information + damping * np.eye(len(information)), modes.T
         )
         spin = np.linalg.qr(np.vander(np.linspace(-1, 1, len(time_s)), 3))[0]
         return smooth - spin @ (spin.T @ smooth), weights
 
-    def beside_residuals(self) -> dict[str, Any]:
+    def filtered_residuals(self) -> dict[str, Any]:
         """Each pulsar's residuals and the waveform's quantiles, after the timing fit and one low-pass filter."""
         likelihood, values, origin = self.posterior.likelihood, self.in_band(), origin_mjd(self.posterior)
-        count = int(8 * likelihood.prior.top_hz * likelihood.prior.span_s)
+        count = int(_FIGURE_POINTS_A_CYCLE * likelihood.prior.top_hz * likelihood.prior.span_s)
         rows = []
         for i, name in enumerate(likelihood.array.names):
             first, last = (float(str(likelihood.array.inputs[name][key])) for key in ("first_mjd", "last_mjd"))

@@ -11,17 +11,18 @@ from ptafp.common.units import Array
 from ptafp.noise.processes import COMMON, Process
 from ptafp.searches.source.distances import Distances
 from ptafp.searches.source.likelihood import Likelihood, log_ratios
+from ptafp.searches.source.prior import SourcePrior
 
 
 @storable
 @dataclass(frozen=True)
 class Walkers:
-    """Each array has a row for each walker. The last two follow from the others."""
+    """States of the sampler. Each array has a row for each walker, and the last two follow from the others."""
 
-    source: Array  # (walkers, 8): a point of the source's cube
-    scores: Array  # (walkers, pulsars): of the pulsars' distances
+    source: Array  # (walkers, axes): a point of the source's cube
+    scores: Array  # (walkers, pulsars): the standard score of each pulsar's log distance under its prior
     noise: Array  # (walkers, parameters + 1): a point of the noise's cube
-    harmonics: Array  # (walkers, pulsars, 5): of the log likelihood ratio
+    harmonics: Array  # (walkers, pulsars, 5): of the log likelihood ratio, in the pulsar term's phase
     log_noise: Array  # (walkers, pulsars): the log likelihood without the source
 
     def __len__(self) -> int:
@@ -35,23 +36,32 @@ class Walkers:
         return cls(*(np.concatenate([getattr(group, each.name) for group in groups]) for each in fields(cls)))
 
     def log_ratio(self, beta: float = 1.0) -> Array:
-        """(walkers,): ln Λ^β of the whole array."""
+        """(walkers,): ln Λ^β of the whole array, averaged over the pulsar phases."""
         return np.asarray(log_ratios(self.harmonics, beta).sum(axis=1))
 
 
 @dataclass(frozen=True)
 class Posterior:
-    """The noise has a unit cube too. Its last axis is a spare, which fills up a pair that has one parameter."""
+    """The joint posterior of the source, the pulsars' distances and the noise.
+
+    The noise has a unit cube too. Its parameters move in pairs, such as log10 A and γ. The cube's last axis, −1, is a
+    spare, which fills up a pair that has only one parameter.
+    """
 
     likelihood: Likelihood
     distances: Distances
     noise_bounds: Array  # (parameters, 2), equal for a fixed parameter
-    # Masses above this are sampled more often, in proportion, so that one chain serves both a uniform and a
-    # log-uniform prior. Weights undo it.
-    tilt_msun: float = np.inf
+    # The sampled density is the posterior times 1 + M / this mass. One chain then serves both a log-uniform prior on
+    # the chirp mass M and a uniform one. Importance weights take the factor out again.
+    oversampled_above_msun: float = np.inf
 
-    def log_tilt(self, source: Array) -> Array:
-        return np.log1p(self.likelihood.prior.sources(source).mass_msun / self.tilt_msun)
+    @property
+    def prior(self) -> SourcePrior:
+        return self.likelihood.prior
+
+    def log_oversampling(self, source: Array) -> Array:
+        """ln of that factor, at points of the source's cube."""
+        return np.log1p(self.prior.sources(source).chirp_mass_msun / self.oversampled_above_msun)
 
     def noise_values(self, points: Array) -> Array:
         low, high = self.noise_bounds.T
@@ -70,13 +80,13 @@ class Posterior:
         return pairs
 
     @cached_property
-    def own_pairs(self) -> Array:
-        """(steps, pulsars, 2): the axes of each pulsar's own noise, such as log10 A and γ, that move together."""
+    def intrinsic_pairs(self) -> Array:
+        """(steps, pulsars, 2): the axes of each pulsar's intrinsic noise that move together in each step."""
         groups = self.likelihood.array.model.processes.values()
-        pairs = [self._pairs([process for process in group if process.kind != COMMON]) for group in groups]
-        steps = max(map(len, pairs))
-        padded = [own + [(-1, -1)] * (steps - len(own)) for own in pairs]
-        return np.array(padded, dtype=int).reshape(len(pairs), steps, 2).swapaxes(0, 1)
+        by_pulsar = [self._pairs([process for process in group if process.kind != COMMON]) for group in groups]
+        steps = max(map(len, by_pulsar))
+        padded = [pairs + [(-1, -1)] * (steps - len(pairs)) for pairs in by_pulsar]
+        return np.array(padded, dtype=int).reshape(len(by_pulsar), steps, 2).swapaxes(0, 1)
 
     @cached_property
     def common_pairs(self) -> Array:
@@ -84,12 +94,18 @@ class Posterior:
         common = self.likelihood.array.model.common
         return np.array(self._pairs([common] if common else []), dtype=int).reshape(-1, 1, 2)
 
+    @cached_property
+    def common_axes(self) -> Array:
+        """The axes of the common process's free parameters."""
+        return np.asarray(self.common_pairs[self.common_pairs >= 0])
+
     def products(self, source: Array, scores: Array, noise: Array) -> tuple[Array, Array]:
+        """`Likelihood.products` at points of the cubes, for scores (distances, walkers, pulsars)."""
         likelihood = self.likelihood
-        vectors = likelihood.vectors(likelihood.prior.sources(source), self.distances.at(scores))
+        vectors = likelihood.vectors(self.prior.sources(source), self.distances.at(scores))
         return likelihood.products(self.noise_values(noise), likelihood.projected(vectors))
 
     def walkers(self, source: Array, scores: Array, noise: Array) -> Walkers:
-        products, log_noise = self.products(source, scores, noise)
-        harmonics = self.likelihood.harmonics(self.likelihood.prior.sources(source), products)
-        return Walkers(source, scores, noise, harmonics, log_noise)
+        products, log_noise = self.products(source, scores[None], noise)
+        harmonics = self.likelihood.harmonics(self.prior.sources(source), products)
+        return Walkers(source, scores, noise, harmonics[0], log_noise)
