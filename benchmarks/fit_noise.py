@@ -26,7 +26,7 @@ def peer(minutes: float) -> dict[str, float]:
     from enterprise.signals import gp_signals, signal_base
     from enterprise_extensions import blocks
 
-    from ptafp.inference.sampling.diagnostics import effective_sizes
+    from ptafp.inference.convergence import effective_sizes
     from ptafp.inference.sampling.enterprise_route import enterprise_pulsar, stock_sampler
     from ptafp.reduction.modelled import modelled
 

@@ -12,7 +12,7 @@ import numpy as np
 
 import ptafp
 from benchmarks.process import CORES
-from ptafp.inference.sampling.diagnostics import MOST_R_HAT, effective_sizes, r_hats
+from ptafp.inference.convergence import MOST_R_HAT, effective_sizes, r_hats
 
 PEER_CPU_S = 420
 NO_PEER = (

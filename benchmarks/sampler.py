@@ -7,8 +7,8 @@ from pathlib import Path
 import ptafp
 from benchmarks.arrays import SIMULATED_MODEL, simulated
 from ptafp.api import modelled
-from ptafp.inference.sampling.diagnostics import effective_sizes
-from ptafp.inference.sampling.driver import run_blocks
+from ptafp.inference.convergence import effective_sizes
+from ptafp.inference.sampling.blocks import NoiseChain
 
 
 def _ours(pulsars: list, options: ptafp.SamplerOptions) -> tuple[dict[str, float], ptafp.Chain]:
@@ -37,12 +37,13 @@ def sampler(peer_minutes: float) -> dict[str, dict[str, float]]:
     _, model = modelled(pulsars, dict(zip(chain.names[:-4], chain.samples[-1].tolist(), strict=False)), SIMULATED_MODEL)
     route = EnterpriseRoute(pulsars, model, ptafp.SamplerOptions().bounds(model.red))
     with tempfile.TemporaryDirectory() as folder:
-        blocks = run_blocks(route, Path(folder), 0, blocks=3000)
-        samples = next(blocks)
+        stock = NoiseChain(route, Path(folder), 0, most_blocks=3000)
+        stock.extend(1)
         start = time.process_time()
         while time.process_time() - start < 60 * peer_minutes:
-            samples = next(blocks)
+            stock.extend(stock.blocks + 1)
         seconds = time.process_time() - start
+    samples = stock.samples
     sizes = effective_sizes(samples)
     peer = {
         "cpu_s": seconds,

@@ -37,7 +37,7 @@ def sample(
         progress: Called with the rows so far and the rows expected.
 
     Returns:
-        The chain. Its `samples` are (rows, columns), and `diagnostics["converged"]` says if it met its target.
+        The chain. Its `samples` are (rows, columns), and `diagnostics["converged"]` says if it converged.
 
     Example:
         chain = ptafp.sample(pulsars, "chain/", "white.json", ptafp.ModelOptions(common_components=14))

@@ -1,4 +1,4 @@
-"""Other targets reuse a chain's rows. Other code, models and data do not, and the user's files stay."""
+"""Other stopping rules reuse a chain's rows. Other models and data do not, and the user's files stay."""
 
 import json
 import shutil
@@ -10,15 +10,16 @@ import pytest
 import ptafp
 from ptafp.common import lock
 from ptafp.inference.convergence import StoppingRule
-from ptafp.inference.sampling import driver
-from ptafp.inference.sampling.blocks import dispersed_start, run_blocks
+from ptafp.inference.sampling import driver, tuning, upgrade
+from ptafp.inference.sampling.blocks import dispersed_start
 from ptafp.inference.sampling.diagnostics import diagnose
 from ptafp.inference.sampling.routes import ReducedRoute
 from ptafp.reduction.modelled import modelled
 from ptafp.reduction.reducer import reduce_array
 from tests import builders
 from tests.builders import MODEL
-from tests.inference.sampling.test_driver import NOISE, PULSARS, sample
+from tests.inference.sampling.chains import sampled
+from tests.inference.sampling.test_driver import NOISE, PULSARS, interrupted, sample
 
 SHORT = ptafp.SamplerOptions(ess_common=5, ess_other=5, min_samples=10)
 
@@ -46,7 +47,7 @@ def folder(finished, tmp_path):
 @pytest.mark.parametrize(
     "raised", [{"ess_common": 400}, {"ess_other": 1e5, "max_samples": 750}, {"chains": 2, "min_samples": 1000}]
 )
-def test_a_raised_target_continues_to_the_chain_of_a_fresh_run(folder, tmp_path, caplog, raised):
+def test_a_stricter_rule_continues_to_the_chain_of_a_fresh_run(folder, tmp_path, caplog, raised):
     for name in contents(folder):  # as Snakemake does before a job
         (folder / name).unlink()
     with caplog.at_level("INFO", "ptafp"):
@@ -56,7 +57,7 @@ def test_a_raised_target_continues_to_the_chain_of_a_fresh_run(folder, tmp_path,
     assert contents(folder) == contents(tmp_path / "fresh")
 
 
-def test_a_chain_that_meets_a_raised_target_is_left_alone(folder, monkeypatch):
+def test_a_chain_that_meets_a_stricter_rule_is_left_alone(folder, monkeypatch):
     forbid_sampling(monkeypatch)
     before, stamp = ptafp.read_chain(folder).diagnostics, (folder / "chain_1.txt").stat()
     after = sample(folder, options=replace(SHORT, ess_common=6, max_samples=90_000)).diagnostics
@@ -64,7 +65,7 @@ def test_a_chain_that_meets_a_raised_target_is_left_alone(folder, monkeypatch):
     assert (folder / "chain_1.txt").stat().st_mtime_ns == stamp.st_mtime_ns
 
 
-def test_a_lowered_target_gives_a_fresh_runs_rows_and_keeps_the_rest(folder, finished, monkeypatch):
+def test_a_looser_rule_gives_a_fresh_runs_rows_and_keeps_the_rest(folder, finished, monkeypatch):
     longer = sample(folder, options=replace(SHORT, min_samples=750))
     forbid_sampling(monkeypatch)
     sample(folder, options=SHORT)
@@ -72,12 +73,33 @@ def test_a_lowered_target_gives_a_fresh_runs_rows_and_keeps_the_rest(folder, fin
     np.testing.assert_array_equal(sample(folder, options=replace(SHORT, min_samples=750)).samples, longer.samples)
 
 
-def test_other_code_samples_again(folder, monkeypatch, caplog):
-    before = ptafp.read_chain(folder).diagnostics["fingerprint"]
-    monkeypatch.setattr(driver, "code_hash", lambda *_: "other")
+@pytest.mark.parametrize("is_finished", [True, False])
+@pytest.mark.parametrize("change", [None, "seed", "prior", "data", "revision"])
+def test_a_later_version_continues_only_a_chain_of_its_own_posterior(
+    folder, tmp_path, monkeypatch, caplog, is_finished, change
+):
+    options = replace(SHORT, min_samples=500)
+    if not is_finished:
+        folder = tmp_path / "killed"
+        interrupted(folder, 250, options=options)
+    monkeypatch.setattr(driver, "code_hash", lambda *_: "later")
+    monkeypatch.setattr(upgrade, "_SAMPLER_REVISION", upgrade._SAMPLER_REVISION + (change == "revision"))
+    monkeypatch.setattr(tuning, "_TRIAL_CYCLES", 20)  # a later version may well have another warm-up
+    changes = {
+        "seed": {"seed": 1},
+        "prior": {"options": replace(options, priors={"red_noise_log10_A": (-20.000001, -11.000001)})},
+        "data": {"pulsars": [PULSARS[0], replace(PULSARS[1], residuals_s=1.001 * PULSARS[1].residuals_s)]},
+    }
     with caplog.at_level("INFO", "ptafp"):
-        after = sample(folder, options=replace(SHORT, min_samples=500)).diagnostics["fingerprint"]
-    assert after != before and "Resuming" not in caplog.text
+        sample(folder, **{"options": options} | changes.get(change, {}))
+    assert ("Resuming from 250" in caplog.text) == (change is None)
+
+
+def test_the_same_version_tells_even_the_smallest_change_of_data(folder, caplog):
+    pulsars = [replace(pulsar, residuals_s=(1 + 1e-10) * pulsar.residuals_s) for pulsar in PULSARS]
+    with caplog.at_level("INFO", "ptafp"):
+        sample(folder, pulsars, replace(SHORT, min_samples=500))
+    assert "Resuming" not in caplog.text
 
 
 def test_a_finished_chain_repeats_its_warning(tmp_path, caplog):
@@ -108,7 +130,7 @@ def test_a_checkpoint_of_the_first_release_is_continued_if_it_is_of_this_posteri
     pulsars = [replace(pulsar, residuals_s=scale * pulsar.residuals_s) for pulsar in PULSARS]
     _, model = modelled(pulsars, NOISE, MODEL)
     route = ReducedRoute(reduce_array(pulsars, model, np.zeros(0)), replace(SHORT, priors=priors).bounds(model.red))
-    list(run_blocks(route, tmp_path / ".checkpoint-0123", seed, 1))
+    sampled(route, tmp_path / ".checkpoint-0123", seed, 1)
     with caplog.at_level("INFO", "ptafp"):
         sample(tmp_path, options=replace(SHORT, min_samples=500))
     assert ("Resuming from 250" in caplog.text) == is_taken

@@ -71,7 +71,7 @@ def test_a_checkpoint_of_other_data_or_settings_is_not_used(tmp_path, caplog, ch
     assert warning.levelname == "WARNING" and path.parent.name in warning.message
 
 
-def test_stops_at_the_target_or_flags_the_chain(tmp_path, caplog):
+def test_stops_once_converged_or_flags_the_chain(tmp_path, caplog):
     chain = sample(tmp_path / "a", options=ptafp.SamplerOptions(ess_common=300, min_samples=10))
     sizes = {name: values["ess_bulk"] for name, values in chain.diagnostics["parameters"].items()}
     assert chain.diagnostics["converged"] and sizes["gw_log10_A"] >= 300 and min(sizes.values()) >= 100

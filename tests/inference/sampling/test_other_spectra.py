@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 
 import ptafp
-from ptafp.inference.sampling.diagnostics import effective_sizes
-from ptafp.inference.sampling.driver import run_blocks
+from ptafp.inference.convergence import effective_sizes
 from ptafp.inference.sampling.routes import ReducedRoute
 from ptafp.noise.model import build_model
 from ptafp.reduction.reducer import reduce_array
 from tests import builders, dense
+from tests.inference.sampling.chains import sampled
 
 PULSARS = builders.array(2, epochs=16, channels=1)
 WHITE = {key: value for key, value in builders.noise(PULSARS, common=False).items() if "red_noise" not in key}
@@ -58,7 +58,7 @@ def test_marginals_match_importance_sampling(spectra, tmp_path):
         PULSARS, [WHITE], replace(builders.MODEL, red_components=3, common_components=3, spectra=spectra)
     )
     bounds = ptafp.SamplerOptions(priors=PRIORS).bounds(model.red)
-    *_, samples = run_blocks(ReducedRoute(reduce_array(PULSARS, model, np.zeros(0)), bounds), tmp_path, 0, 12)
+    samples = sampled(ReducedRoute(reduce_array(PULSARS, model, np.zeros(0)), bounds), tmp_path, 0, 12)
     draws = np.random.default_rng(0).uniform(*bounds.T, (200_000, len(bounds)))
     weights = log_likelihoods(dict(zip(model.red.parameters, draws.T, strict=True)))
     weights = np.exp(weights - weights.max())

@@ -9,15 +9,15 @@ from scipy import stats
 import ptafp
 from ptafp.calibration.simulation.native import NativeEngine
 from ptafp.calibration.simulation.scenario import Scenario
+from ptafp.inference.convergence import effective_sizes
 from ptafp.inference.sampling import proposals, tuning
-from ptafp.inference.sampling.diagnostics import effective_sizes
-from ptafp.inference.sampling.driver import run_blocks
-from ptafp.inference.sampling.guide import Guide
 from ptafp.inference.sampling.jumps import Jumps
 from ptafp.inference.sampling.posterior import Posterior
 from ptafp.inference.sampling.routes import ReducedRoute
+from ptafp.inference.sampling.surrogate import Surrogate
 from ptafp.reduction.reducer import reduce_realisations
 from tests import builders, dense
+from tests.inference.sampling.chains import sampled
 
 MODEL = ptafp.ModelOptions(red_components=4, common_components=4, unit_efac=True)
 OPTIONS = ptafp.SamplerOptions(priors={"red_noise_log10_A": (-16, -12), "gw_log10_A": (-15, -12)})
@@ -27,12 +27,12 @@ PULSARS = builders.with_residuals(
     ENGINE.pulsars, ENGINE.realise(Scenario(True, "uncorrelated", -13.3, components=4), None, 0)
 )
 ARRAY = ptafp.prepare(PULSARS, Scenario(True, "uncorrelated").noise_values(ROWS), MODEL, frequencies=1).array
-GAMMA, OWN, COMMON = np.linspace(0, 7, 15), np.linspace(-16, -12, 33), np.linspace(-15, -12, 31)
+GAMMA, INTRINSIC, COMMON = np.linspace(0, 7, 15), np.linspace(-16, -12, 33), np.linspace(-15, -12, 31)
 
 
 @pytest.fixture(scope="module")
 def log_likelihoods():
-    """For each pulsar, at the centres of cells of (common γ, common log10 A, own γ, own log10 A)."""
+    """For each pulsar, at the centres of cells of (common γ, common log10 A, intrinsic γ, intrinsic log10 A)."""
     span = dense.interval(PULSARS)[1]
 
     def variances(amplitudes):
@@ -47,7 +47,7 @@ def log_likelihoods():
             / (12 * np.pi**2 * span)
         )
 
-    phi, found = variances(COMMON)[:, :, None, None] + variances(OWN), []
+    phi, found = variances(COMMON)[:, :, None, None] + variances(INTRINSIC), []
     for pulsar in PULSARS:
         basis = dense.waves(pulsar.toas_s, np.arange(1, 5) / span)
         weighted = basis.T @ dense.precision(np.diag(pulsar.errors_s**2), pulsar.design_matrix.toarray())
@@ -65,9 +65,9 @@ def worst_deviation(log_likelihoods, folder, temperature):
     common, exact = evidences.prod(axis=0), []
     for i, weight in enumerate(weights):
         own = np.tensordot(np.delete(evidences, i, axis=0).prod(axis=0), weight, 2)
-        exact += [(GAMMA, own.sum(axis=1)), (OWN, own.sum(axis=0))]
+        exact += [(GAMMA, own.sum(axis=1)), (INTRINSIC, own.sum(axis=0))]
     exact += [(GAMMA, common.sum(axis=1)), (COMMON, common.sum(axis=0))]
-    *_, samples = run_blocks(ReducedRoute(ARRAY, OPTIONS.bounds(ARRAY.model)), folder, 0, 60, temperature)
+    samples = sampled(ReducedRoute(ARRAY, OPTIONS.bounds(ARRAY.model)), folder, 0, 60, temperature)
     sizes = effective_sizes(samples)
     gaps = [
         np.abs((column[:, None] < edges[1:]).mean(axis=0) - mass.cumsum() / mass.sum()).max()
@@ -93,9 +93,9 @@ def test_marginals_match_quadrature_with_proposals_of_one_mode(log_likelihoods, 
     assert deviation < 1.9
 
 
-def test_marginals_match_quadrature_under_a_guide_that_is_wrong(log_likelihoods, tmp_path, monkeypatch):
-    right = Guide.__call__
-    monkeypatch.setattr(Guide, "__call__", lambda self, x, commons: 0.5 * right(self, x, commons) + commons[:, 0])
+def test_marginals_match_quadrature_under_a_surrogate_that_is_wrong(log_likelihoods, tmp_path, monkeypatch):
+    right = Surrogate.__call__
+    monkeypatch.setattr(Surrogate, "__call__", lambda self, x, commons: 0.5 * right(self, x, commons) + commons[:, 0])
     deviation, size = worst_deviation(log_likelihoods, tmp_path, 1)
     assert size > 200
     assert deviation < 1.9
@@ -138,7 +138,7 @@ def test_injected_red_noise_is_recovered_with_correct_coverage(tmp_path):
     model = scenario.noise_model(rows, engine.pulsars)
     (array,) = reduce_realisations(engine.pulsars, model, np.zeros(0), [engine.realise(scenario, None, 0)])
     bounds = ptafp.SamplerOptions(priors={"red_noise_log10_A": (-14, -12.5)}).bounds(model.red)
-    *_, samples = run_blocks(ReducedRoute(array, bounds), tmp_path, 0, 1)
+    samples = sampled(ReducedRoute(array, bounds), tmp_path, 0, 1)
     assert np.median(samples[:, 1::2].std(axis=0)) < 0.25  # the data, and not the prior, decide
     for ranks in (samples < truths.ravel()).mean(axis=0).reshape(count, 2).T:
         assert stats.kstest(ranks, "uniform").pvalue > 0.005

@@ -64,7 +64,7 @@ def publish(
 ) -> None:
     """Write the standard chain folder. The chain goes last, so its presence means that all is there."""
     if finished_record(folder).get("fingerprint") == record["fingerprint"]:
-        write_json(folder / DIAGNOSTICS, record)  # other targets, which the same rows meet
+        write_json(folder / DIAGNOSTICS, record)  # another stopping rule, which the same rows meet
         return
     # The new chain is whole on disk before the old one goes, so a full disk loses nothing.
     with atomic(folder / CHAIN) as temporary:

@@ -1,23 +1,22 @@
 """What a chain needs to go on: the folder of a running one, and the exact samples of a finished one."""
 
 import logging
-import shutil
 from collections.abc import Callable, Mapping
-from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from ptafp.common import store
-from ptafp.common.errors import InputError, listing
-from ptafp.common.files import atomic, make_folder, write_text
+from ptafp.common.errors import listing
+from ptafp.common.files import atomic, write_text
 from ptafp.common.units import Array
 from ptafp.data.chains import CHAIN, PTMCMC_COLUMNS
 
 log = logging.getLogger(__name__)
 SAMPLES = ".samples.npz"
-_MARK = "identity.txt"  # the first release's checkpoints lack it
+_IDENTITY, _ORIGIN = "identity.txt", "origin.txt"
+UNRECORDED, FIRST_RELEASE = "", "first release"  # the origins of chains from before origins were recorded
 
 
 @store.storable
@@ -27,6 +26,7 @@ class SavedChain:
 
     rows: Array  # (rows, parameters + PTMCMCSampler's four columns)
     jump_files: Mapping[str, str]  # the text of each, by name
+    origin: str = UNRECORDED  # a hash of its seed and priors, a space, and a hash of the code that sampled it
 
     @classmethod
     def read(cls, folder: Path, columns: int, block: int) -> "SavedChain":
@@ -43,43 +43,42 @@ class SavedChain:
             np.savetxt(temporary, self.rows, formats, "\t")
 
 
-def saved_chains(folder: Path, identity: str) -> list[SavedChain]:
-    """The chains that a finished run of these data, seed and code left, whatever its targets were."""
-    with suppress(InputError):  # they can be sampled again
-        stored_identity, chains = store.load(folder / SAMPLES)
-        if stored_identity == identity:
-            return list(chains)
-    return []
+def folder_of_chain(checkpoint: Path, number: int) -> Path:
+    """The first chain runs in the checkpoint's folder itself, and the others in its subfolders 2, 3, …"""
+    return checkpoint / str(number + 1) if number else checkpoint
 
 
-def save_chains(folder: Path, identity: str, chains: list[SavedChain]) -> None:
-    store.save(folder / SAMPLES, (identity, chains))
+def running_chains(checkpoint: Path, columns: int, block: int) -> list[SavedChain]:
+    """All the chains of a checkpoint, in their order. Some may have no rows."""
+    count = max((int(path.name) for path in checkpoint.glob("*") if path.name.isdecimal()), default=1)
+    origin = UNRECORDED if (checkpoint / _IDENTITY).exists() else FIRST_RELEASE
+    if (checkpoint / _ORIGIN).is_file():
+        origin = (checkpoint / _ORIGIN).read_text(errors="replace").strip()
+    folders = (folder_of_chain(checkpoint, number) for number in range(count))
+    return [replace(SavedChain.read(folder, columns, block), origin=origin) for folder in folders]
 
 
-def checkpoint_folder(folder: Path, identity: str, is_ours: Callable[[Path], bool]) -> Path:
+def checkpoint_folder(folder: Path, identity: str, origin: str, can_continue: Callable[[Path], bool]) -> Path:
     """Named after the data, seed and code, so that no other run can resume it. No rule lists it as output.
 
-    The first release named its checkpoints otherwise. One of those is taken over if `is_ours` vouches for it.
+    An upgrade changes the name. So a checkpoint of another name is taken over if `can_continue` vouches for it.
     """
     checkpoint = folder / f".checkpoint-{identity}"
     others = [] if checkpoint.exists() else sorted(folder.glob(".checkpoint-*"))
-    inherited = next((other for other in others if not (other / _MARK).exists() and is_ours(other)), None)
+    inherited = next(filter(can_continue, others), None)
     if inherited:
-        log.info("%s: continuing the chain that an earlier release began", folder)
+        log.info("%s: continuing the chain that another version began", folder)
         inherited.rename(checkpoint)
     elif others:
         log.warning(
-            "%s: starting a new chain. The unfinished one in %s is kept, but had other data, settings, code or "
-            "rounding (another CPU, BLAS thread count or package version).",
+            "%s: starting a new chain. The unfinished one in %s is kept, but had other data, priors, seed or "
+            "rounding (another CPU or BLAS thread count).",
             folder,
             listing(other.name for other in others),
         )
-    write_text(make_folder(checkpoint) / _MARK, f"{identity}\n")
+    write_text(checkpoint / _ORIGIN, f"{origin}\n")
+    write_text(checkpoint / _IDENTITY, f"{identity}\n")
     return checkpoint
-
-
-def discard(checkpoint: Path) -> None:
-    shutil.rmtree(checkpoint, ignore_errors=True)
 
 
 def _whole_blocks(chain: Path, columns: int, block: int) -> list[bytes]:
@@ -90,17 +89,15 @@ def _whole_blocks(chain: Path, columns: int, block: int) -> list[bytes]:
     return lines[:rows] if rows > 1 else []
 
 
-def repair(checkpoint: Path, columns: int, block: int) -> int:
-    """Cut a killed run's chain back to its last whole block, and return the rows that remain.
+def repair(folder: Path, columns: int, block: int) -> None:
+    """Cut a killed run's chain back to its last whole block.
 
     PTMCMCSampler resumes only from a first row plus whole blocks, and cannot read a torn line.
     """
-    (checkpoint / "cov.npy").unlink(missing_ok=True)  # it may be torn, and replaying the chain restores it
-    for chain in checkpoint.glob("chain_*.txt"):
-        lines = _whole_blocks(chain, columns, block)
-        if lines:
-            with atomic(chain) as temporary:
-                temporary.write_bytes(b"\n".join(lines) + b"\n")
-            return len(lines)
-        chain.unlink()
-    return 0
+    (folder / "cov.npy").unlink(missing_ok=True)  # it may be torn, and replaying the chain restores it
+    lines = _whole_blocks(folder / CHAIN, columns, block)
+    if lines:
+        with atomic(folder / CHAIN) as temporary:
+            temporary.write_bytes(b"\n".join(lines) + b"\n")
+    else:
+        (folder / CHAIN).unlink(missing_ok=True)

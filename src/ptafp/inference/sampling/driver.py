@@ -1,12 +1,12 @@
-"""Grow one chain or several until they reach their targets, and publish them.
+"""Grow one chain or several until they have converged, and publish them.
 
-A chain's rows depend on the data, priors, seed and code, which make its identity. The targets only say where it
-stops. So a run with other targets uses the rows that there are, and ends with those of a fresh run.
+A chain's rows depend on the data, priors, seed and code, which make its identity. The stopping rule only says where it
+ends. So a run with another rule uses the rows that there are, and ends with those of a fresh run.
 """
 
 import logging
 import math
-from collections.abc import Callable
+import shutil
 from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
@@ -23,10 +23,11 @@ from ptafp.common.progress import Progress
 from ptafp.common.store import FORMAT_VERSION, fingerprint
 from ptafp.common.units import Array
 from ptafp.common.versions import versions
+from ptafp.data.chains import PTMCMC_COLUMNS
+from ptafp.inference.chains import Checkpoint, grow
 from ptafp.inference.convergence import StoppingRule
-from ptafp.inference.sampling import chain_folder, checkpoint
-from ptafp.inference.sampling.blocks import GrowingChain, is_start_of
-from ptafp.inference.sampling.blocks import run_blocks as run_blocks
+from ptafp.inference.sampling import chain_folder, checkpoint, upgrade
+from ptafp.inference.sampling.blocks import NoiseChain
 from ptafp.inference.sampling.diagnostics import diagnose, prior_warnings, required_sizes
 from ptafp.inference.sampling.options import SamplerOptions
 from ptafp.inference.sampling.provenance import describe
@@ -34,7 +35,7 @@ from ptafp.inference.sampling.routes import Route
 from ptafp.noise.model import RedModel
 
 log = logging.getLogger(__name__)
-REAL_DATA_CHAINS = 4
+REAL_DATA_CHAINS = 4  # the fewest that Vehtari et al. (2021) advise for R̂
 
 
 def for_real_data(options: SamplerOptions) -> SamplerOptions:
@@ -57,9 +58,10 @@ def run_sampler(
     if not names:
         raise InputError("The model has no free parameter to sample. Give it components, or fix fewer.")
     check_limit("Samples × parameters", options.max_samples * len(names), MAX_ELEMENTS, "Lower --max-samples.")
-    bounds = options.bounds(model)
-    priors = {name: bounds[model.parameters.index(name)] for name in names}
-    identity = fingerprint(route.identity(), bounds, seed, code_hash(GrowingChain.__module__, type(route).__module__))
+    priors = dict(zip(names, route.priors, strict=True))
+    code = code_hash(NoiseChain.__module__, type(route).__module__)
+    identity = fingerprint(route.identity(), route.bounds, seed, code)
+    origin = upgrade.origin_of(route, seed, code)
     settings = asdict(options) | {"ess_common": float(options.ess_common), "ess_other": float(options.ess_other)}
     provenance = describe(route.reduced())
     request = fingerprint(identity, settings, provenance["model"], code_hash(__name__))
@@ -70,60 +72,31 @@ def run_sampler(
         log.info("%s already holds this chain", folder)
         _report(folder, record)
         return
+    can_continue = partial(upgrade.can_continue, route, seed, origin)
+    running_in = partial(checkpoint.running_chains, columns=len(names) + len(PTMCMC_COLUMNS), block=route.block)
+    finished = Checkpoint(folder / checkpoint.SAMPLES, identity)
+    count = options.chains or 1
+    most_blocks = math.ceil(options.max_samples / (route.block * count))
+    rule = StoppingRule(required_sizes(names, options), options.min_samples)
+
     with locked(folder) as check_lock, threadpool_limits(1):  # threads only slow down matrices this small
-        working = checkpoint.checkpoint_folder(folder, identity, partial(is_start_of, route, len(names), seed))
-        earlier = checkpoint.saved_chains(folder, identity)
-        chains = [
-            GrowingChain(route, len(names), seed, number, working, earlier[number] if number < len(earlier) else None)
-            for number in range(options.chains or 1)
-        ]
-        length = _grow(
-            chains,
-            route,
-            StoppingRule(required_sizes(names, options), options.min_samples),
-            options.max_samples,
-            check_lock,
-            progress,
-        )
-        saved = [chain.saved() for chain in chains]
-        rows = np.stack([chain.rows[:length] for chain in saved])
+        working = checkpoint.checkpoint_folder(folder, identity, origin, lambda other: can_continue(running_in(other)))
+        earlier = dict(enumerate(finished.load(can_continue) or ()))
+        chains = [NoiseChain(route, working, seed, most_blocks, i, earlier.get(i), check_lock) for i in range(count)]
+        length = grow(chains, rule, most_blocks, progress) * route.block + 1
+        saved = earlier | {i: chain.saved() for i, chain in enumerate(chains)}
+        rows = np.stack([saved[i].rows[:length] for i in range(count)])
         record = _record(rows, int(route.burn_in * length), priors, options, identity)
         record |= {"request": request, "seed": seed, "sampler": settings, "versions": versions(), **provenance}
 
         check_lock()
         chain_folder.check_replaceable(folder, saved[0].jump_files)
-        checkpoint.save_chains(folder, identity, saved + earlier[len(saved) :])
+        finished.save([replace(chain, origin=origin) for chain in saved.values()])
         # The chains take turns, so that any reader's burn-in cuts the start of each.
         interleaved = rows.swapaxes(0, 1).reshape(-1, rows.shape[-1])
         chain_folder.publish(folder, interleaved, priors, saved[0].jump_files, record)
-        checkpoint.discard(working)
+        shutil.rmtree(working, ignore_errors=True)
     _report(folder, record)
-
-
-def _grow(
-    chains: list[GrowingChain],
-    route: Route,
-    rule: StoppingRule,
-    max_samples: int,
-    check_lock: Callable[[], None],
-    progress: Progress | None,
-) -> int:
-    """Add a block to each chain in turn until the rule is met. Returns the rows of each."""
-    rows_a_turn = route.block * len(chains)
-    blocks = math.ceil(max_samples / rows_a_turn)
-    for block in range(1, blocks + 1):
-        kept = []
-        for chain in chains:
-            check_lock()
-            samples = chain.samples(block, blocks)
-            kept.append(samples[int(route.burn_in * len(samples)) :])
-        reached = rule.reached(kept, block)
-        if reached >= 1:
-            break
-        if progress:
-            done = sum(map(len, kept))
-            progress(done, min(math.ceil(done / reached), blocks * rows_a_turn))
-    return len(samples)
 
 
 def _record(
@@ -135,7 +108,7 @@ def _record(
     diagnostics["warnings"] += prior_warnings(diagnostics["parameters"], priors)
     return {
         "format_version": FORMAT_VERSION,
-        "fingerprint": fingerprint(identity, chains, length, burn_in, diagnostics["warnings"]),
+        "fingerprint": fingerprint(identity, rows[..., : len(priors)], burn_in, diagnostics["warnings"]),
         "chains": chains,
         "rows": chains * length,
         "burn_in_rows": chains * burn_in,

@@ -14,6 +14,7 @@ from ptafp.common.pulsar import Labels, Pulsar
 from ptafp.common.seeds import seed_global_state, stream
 from ptafp.common.store import fingerprint
 from ptafp.common.units import Array
+from ptafp.inference.sampling.routes import Route
 from ptafp.noise.model import NoiseModel
 from ptafp.noise.processes import COMMON, RED, Process, sinusoids
 from ptafp.noise.white import SelectedEcorr
@@ -86,21 +87,21 @@ def _ecorr_signal(ecorr: SelectedEcorr, pulsar: Pulsar, backends: Labels) -> Any
 
 
 def _process_signal(process: Process, parameters: dict[str, Any], pulsar: Pulsar, backends: Labels) -> Any:
-    own = [parameters[name] for name in process.parameters]
+    arguments = [parameters[name] for name in process.parameters]
     if process.is_power_law and process.kind in (RED, COMMON):
         # enterprise's own, as in enterprise_extensions' blocks: its jumps look for that signal's name.
-        spectrum = utils.powerlaw(log10_A=own[0], gamma=own[1])
+        spectrum = utils.powerlaw(log10_A=arguments[0], gamma=arguments[1])
         size = {"components": process.components, "Tspan": process.span_s}
         modes = None if process.is_harmonic else process.frequency_hz
         return gp_signals.FourierBasisGP(spectrum, **size, modes=modes, name=process.kind)
-    keywords = [f"value_{i}" for i in range(len(own))]
+    keywords = [f"value_{i}" for i in range(len(arguments))]
 
     def variances(_: Array, **values: float) -> Array:
         return np.repeat(process.variances(*(values[keyword] for keyword in keywords)), 2)
 
     columns = sinusoids(pulsar.toas_s, process.frequency_hz) * process.weights(pulsar, backends)[:, None]
     basis = _fixed_basis(columns[np.argsort(pulsar.toas_s, kind="stable")], np.repeat(process.frequency_hz, 2))
-    spectrum = parameter.Function(variances, **dict(zip(keywords, own, strict=True)))
+    spectrum = parameter.Function(variances, **dict(zip(keywords, arguments, strict=True)))
     return gp_signals.BasisGP(spectrum, basis, name=process.prefix.removeprefix(f"{pulsar.name}_"))
 
 
@@ -136,11 +137,12 @@ def stock_sampler(pta: Any, folder: Path) -> Any:
 
 
 @dataclass
-class EnterpriseRoute:
+class EnterpriseRoute(Route):
     pulsars: Sequence[Pulsar]
     model: NoiseModel
     bounds: Array
 
+    # The thinning, burn-in and weights of the jumps are those customary with enterprise_extensions' sampler.
     thin: ClassVar[int] = 10
     block: ClassVar[int] = 100
     burn_in: ClassVar[float] = 0.25
@@ -157,12 +159,16 @@ class EnterpriseRoute:
         pta = enterprise_pta(self.pulsars, self.model, self.bounds)
         if tuple(pta.param_names) != red.free:
             raise RuntimeError("enterprise orders its parameters otherwise than ptafp does")
-        low, high = self.bounds[[red.parameters.index(name) for name in red.free]].T
+        low, high = self.priors.T
         if fractions is not None:
             return stock_sampler(pta, folder), low + fractions * (high - low)
         given = np.array([red.given.get(name, np.nan) for name in red.free])
         usable = (given > low) & (given < high)
         return stock_sampler(pta, folder), np.where(usable, given, stream(seed, "start").uniform(low, high))
 
-    def prepare(self, seed: int, block: int, samples: Array) -> None:
+    def seed_block(self, seed: int, block: int) -> None:
         seed_global_state(seed, "jumps", block)
+
+    def uniforms(self, seed: int, count: int) -> Array:
+        self.seed_block(seed, 0)
+        return np.random.random(count)

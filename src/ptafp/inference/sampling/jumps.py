@@ -1,4 +1,4 @@
-"""The two jumps: a sweep over the pulsars, and a jump of the common parameters."""
+"""The two jumps: a Metropolis-within-Gibbs sweep over the pulsars, and a jump of the common parameters."""
 
 from dataclasses import replace
 
@@ -6,13 +6,12 @@ import numpy as np
 
 from ptafp.common.units import Array
 from ptafp.inference.grids.proposal import grid_proposal
-from ptafp.inference.sampling.guide import Guide
-from ptafp.inference.sampling.leap import Leaps
+from ptafp.inference.sampling.coupling import Coupling
 from ptafp.inference.sampling.posterior import ParameterBlock, Posterior
 from ptafp.inference.sampling.proposals import (
-    Differences,
-    Guided,
+    DifferentialEvolution,
     Mixture,
+    MultipleTry,
     OneFromPrior,
     Proposal,
     RandomWalk,
@@ -20,9 +19,14 @@ from ptafp.inference.sampling.proposals import (
     Students,
     Uniform,
 )
+from ptafp.inference.sampling.surrogate import Surrogate
 
+# The shares of each kind of step decide how fast the chain mixes. Any values give a correct chain.
 _BLIND_SHARE = 0.04  # random-walk and prior steps keep the chain moving wherever a fitted proposal is poor
 _EXPLORING_SHARE = 0.4  # the same without a grid, where only a draw from the prior crosses a plateau
+_PRIOR_SHARE_OF_BLIND, _PRIOR_SHARE_OF_EXPLORING = 0.25, 0.6  # the rest of each are random-walk steps
+# A surrogate suits one mode, and elsewhere it can hold the chain. So some jumps of the common parameters go without it.
+_MULTIPLE_TRY_SHARE, _MULTIPLE_TRY_SHARE_AMONG_MODES = 0.9, 0.5
 
 
 class Jumps:
@@ -32,15 +36,16 @@ class Jumps:
         self.posterior, self.rng = posterior, rng
         self._centres = np.zeros((1, posterior.common.size))  # the common parameters of each set of grids
         self._grids: list[list[Proposal]] = [[self._blind(block.columns[0]) for block in posterior.power_laws]]
-        self._leaps: list[Leaps] = []  # for each block of power laws, where there are several sets of grids
+        self._couplings: list[Coupling] = []  # for each block of power laws, where there are several sets of grids
         self._common = self._blind(posterior.common)
-        self._guide: Guide | None = None
-        self._guided_share = 1.0
+        self._surrogate: Surrogate | None = None
+        self._multiple_try_share = 1.0
         self._others = [self._exploring(block) for block in posterior.others]
 
     def _blind(self, columns: Array) -> Mixture:
+        """Steps that need no knowledge of the posterior."""
         low, high = self.posterior.low[columns], self.posterior.high[columns]
-        return Mixture(RandomWalk(high - low), Uniform(low, high), 0.25)
+        return Mixture(RandomWalk(high - low), Uniform(low, high), _PRIOR_SHARE_OF_BLIND)
 
     def _region(self, x: Array) -> int:
         """Which set of grids was made nearest to these common parameters."""
@@ -86,19 +91,21 @@ class Jumps:
 
     def common(self, x: Array, beta: float) -> tuple[Array, float]:
         """Propose the common parameters. PTMCMCSampler accepts or rejects them."""
-        proposal, guide, columns = self._common, self._guide, self.posterior.common
-        is_guided = self.rng.random() < self._guided_share if guide else False
-        if guide and is_guided:
+        proposal, surrogate, columns = self._common, self._surrogate, self.posterior.common
+        is_multiple_try = self.rng.random() < self._multiple_try_share if surrogate else False
+        if surrogate and is_multiple_try:
             prior = Uniform(self.posterior.low[columns], self.posterior.high[columns])
-            proposal = replace(proposal, usual=Guided(proposal.usual, lambda commons: beta * guide(x, commons), prior))
+            proposal = replace(
+                proposal, usual=MultipleTry(proposal.usual, lambda commons: beta * surrogate(x, commons), prior)
+            )
         proposed, log_ratio = proposal(x[None, columns], self.rng)
         trial = x.copy()
         trial[columns] = proposed[0]
         old, new = self._region(x), self._region(trial)
-        if old != new and not is_guided:
-            for block, leaps in zip(self.posterior.power_laws, self._leaps, strict=True):
-                trial[block.columns], own_ratio = leaps(x[block.columns], old, new, self.rng)
-                log_ratio += own_ratio
+        if old != new and not is_multiple_try:
+            for block, coupling in zip(self.posterior.power_laws, self._couplings, strict=True):
+                trial[block.columns], intrinsic_ratio = coupling(x[block.columns], old, new, self.rng)
+                log_ratio += intrinsic_ratio
         return trial, float(log_ratio[0])
 
     def sweep_or_common(self, x: Array, iteration: int, beta: float) -> tuple[Array, float]:
@@ -125,28 +132,27 @@ class Jumps:
     def fit_sweep(self, references: list[Array], beta: float, is_rough: bool = False) -> None:
         """Make grids at each of these points."""
         self._centres = np.array(references)[:, self.posterior.common]
-        self._grids, self._leaps = [[] for _ in references], []
+        self._grids, self._couplings = [[] for _ in references], []
         for block in self.posterior.power_laws:
             cells = [grid_proposal(self.posterior, block, x, beta, is_rough) for x in references]
-            for grids, own in zip(self._grids, cells, strict=True):
-                grids.append(Mixture(own, self._blind(block.columns[0]), _BLIND_SHARE))
+            for grids, grid in zip(self._grids, cells, strict=True):
+                grids.append(Mixture(grid, self._blind(block.columns[0]), _BLIND_SHARE))
             if len(cells) > 1:
-                self._leaps.append(Leaps(cells, references[0][block.columns], np.random.default_rng(0)))
+                self._couplings.append(Coupling(cells, references[0][block.columns], np.random.default_rng(0)))
 
-    def fit_common(self, *parts: Student, guide: Guide | None = None) -> None:
-        """The parts describe the common parameters' posterior. A guide chooses among several draws from them."""
-        self._guide = guide
-        # A guide suits one mode, and elsewhere it can hold the chain. So some steps go without it.
-        self._guided_share = 0.9 if len(parts) == 1 else 0.5
+    def fit_common(self, *parts: Student, surrogate: Surrogate | None = None) -> None:
+        """The parts describe the common parameters' posterior. A surrogate chooses among several draws from them."""
+        self._surrogate = surrogate
+        self._multiple_try_share = _MULTIPLE_TRY_SHARE if len(parts) == 1 else _MULTIPLE_TRY_SHARE_AMONG_MODES
         self._common = Mixture(Students(parts), self._blind(self.posterior.common), _BLIND_SHARE)
 
     def _exploring(self, block: ParameterBlock) -> Proposal:
         low, high = self.posterior.low[block.columns[0]], self.posterior.high[block.columns[0]]
-        return Mixture(RandomWalk(high - low), OneFromPrior(Uniform(low, high)), 0.6)
+        return Mixture(RandomWalk(high - low), OneFromPrior(Uniform(low, high)), _PRIOR_SHARE_OF_EXPLORING)
 
     def fit_others(self, history: Array) -> None:
         """Adapt the steps of the parameters that are no power law's to these samples."""
         self._others = [
-            Mixture(Differences(history[:, block.columns]), self._exploring(block), _EXPLORING_SHARE)
+            Mixture(DifferentialEvolution(history[:, block.columns]), self._exploring(block), _EXPLORING_SHARE)
             for block in self.posterior.others
         ]

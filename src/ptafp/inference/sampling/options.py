@@ -45,10 +45,10 @@ class SamplerOptions(Options, argument="SamplerOptions.{}"):
     likelihood: Literal["reduced", "enterprise"] = option(
         "reduced", "The likelihood. `enterprise` is the paper's own route, which takes hours."
     )
-    ess_common: float = option(200, "Target effective sample size of the common process.", gt=0)
-    ess_other: float = option(100, "Target effective sample size of every other parameter.", gt=0)
+    ess_common: float = option(200, "Required effective sample size of the common process.", gt=0)
+    ess_other: float = option(100, "Required effective sample size of every other parameter.", gt=0)
     min_samples: int = option(500, "Never stop with fewer rows after the burn-in.", ge=10, le=MAX_DRAWS)
-    max_samples: int = option(50_000, "Stop here, and flag the chain if it has missed its target.", ge=10, le=MAX_DRAWS)
+    max_samples: int = option(50_000, "Stop here, and flag the chain if it has not converged.", ge=10, le=MAX_DRAWS)
     priors: Mapping[str, tuple[float, float]] = priors_option(
         "The bounds of uniform priors, by name, such as gw_log10_A."
     )

@@ -24,7 +24,7 @@ class ParameterBlock:
 
 
 def _parts(process: Process, column: Mapping[str, int]) -> dict[str, list[int]]:
-    """A process's free parameters in the sets that move together: each mode's own alone, and the others as one."""
+    """A process's free parameters in the sets that move together: those of each mode, and all the others."""
     parts: dict[str, list[int]] = defaultdict(list)
     for name, parameter in process.definitions.items():
         if name in column:

@@ -12,6 +12,10 @@ from ptafp.common.units import Array
 
 Proposal = Callable[[Array, np.random.Generator], tuple[Array, Array]]
 
+# Step sizes are drawn log-uniformly over a wide range, so that some suit any posterior without tuning.
+_LOG10_WALK_STEPS = (-2.5, -0.5)  # in widths of the prior: from 0.3% to 30%
+_LOG10_DIFFERENCE_STEPS = (-0.8, 0.3)  # in differences, and cut off at one, which a quarter of the steps then are
+
 
 @dataclass(frozen=True)
 class Uniform:
@@ -24,12 +28,12 @@ class Uniform:
 
 @dataclass(frozen=True)
 class RandomWalk:
-    """Gaussian steps of a random size, from 0.3% to 30% of the prior's width, so that it needs no tuning."""
+    """Gaussian steps of a random size. `width` is the prior's."""
 
     width: Array
 
     def __call__(self, current: Array, rng: np.random.Generator) -> tuple[Array, Array]:
-        size = 10 ** rng.uniform(-2.5, -0.5, (len(current), 1))
+        size = 10 ** rng.uniform(*_LOG10_WALK_STEPS, (len(current), 1))
         return current + size * self.width * rng.standard_normal(current.shape), np.zeros(len(current))
 
 
@@ -46,15 +50,20 @@ class OneFromPrior:
 
 
 @dataclass(frozen=True)
-class Differences:
-    """Steps along the difference of two earlier samples, (rows, n, d), which suit any scale and correlation."""
+class DifferentialEvolution:
+    """Steps along the difference of two earlier samples, (rows, n, d), which suit any scale and correlation.
+
+    The method is that of ter Braak and Vrugt (2008, Stat. Comput. 18, 435).
+    """
 
     history: Array
 
     def __call__(self, current: Array, rng: np.random.Generator) -> tuple[Array, Array]:
         count = len(current)
         first, second = self.history[rng.integers(len(self.history), size=(2, count)), np.arange(count)]
-        size = np.minimum(10 ** rng.uniform(-0.8, 0.3, (count, 1)), 1)  # a whole difference leaps between modes
+        size = np.minimum(
+            10 ** rng.uniform(*_LOG10_DIFFERENCE_STEPS, (count, 1)), 1
+        )  # a whole difference jumps between modes
         return current + size * (first - second), np.zeros(count)
 
 
@@ -78,7 +87,9 @@ class Mixture:
 class Student:
     """A heavy-tailed independence proposal, with a mean (d,) and a scale matrix (d, d)."""
 
-    _DEGREES = 2  # some of a guided step's tries then reach the tail in which one pulsar takes over the common noise
+    _DEGREES = (
+        2  # some of a multiple-try step's draws then reach the tail in which one pulsar takes over the common noise
+    )
 
     def __init__(self, mean: Array, scale: Array) -> None:
         self._mean, self._factor = mean, np.linalg.cholesky(scale)
@@ -112,17 +123,18 @@ class Students:
 
 
 @dataclass(frozen=True)
-class Guided:
-    """Of several independent proposals for one block, choose one by a cheap likeness of its log posterior.
+class MultipleTry:
+    """Of several independent proposals for one block, choose one by a cheap surrogate of its log posterior.
 
-    This is a multiple-try step. The closer the likeness, the nearer the step comes to a draw from the posterior.
+    This is multiple-try Metropolis (Liu, Liang and Wong 2000, JASA 95, 121), with the exact posterior left to accept or
+    reject the choice. The closer the surrogate, the nearer the step comes to a draw from the posterior.
     """
 
     independent: Proposal
-    likeness: Callable[[Array], Array]  # (n, d) -> (n,)
+    surrogate: Callable[[Array], Array]  # (n, d) -> (n,)
     prior: Uniform
 
-    _TRIES = 16
+    _TRIES = 16  # they are evaluated together, for little more than the cost of one
 
     def __call__(self, current: Array, rng: np.random.Generator) -> tuple[Array, Array]:
         tries, log_ratios = self.independent(current.repeat(self._TRIES, axis=0), rng)
@@ -130,7 +142,7 @@ class Guided:
         if not allowed.any():
             return current.copy(), np.zeros(1)
         points = np.vstack([current, tries[allowed]])
-        guesses = self.likeness(points)
+        guesses = self.surrogate(points)
         log_weights = guesses + np.append(0, log_ratios[allowed])
         chosen = 1 + int(np.argmax(log_weights[1:] + rng.gumbel(size=len(points) - 1)))
         forward = np.logaddexp.reduce(log_weights[1:])

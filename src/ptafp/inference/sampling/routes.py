@@ -1,8 +1,9 @@
 """A route is a likelihood with its jumps. This module has the interface and the reduced route."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, ClassVar, Protocol
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -15,38 +16,58 @@ from ptafp.inference.sampling.jumps import Jumps
 from ptafp.inference.sampling.posterior import Posterior
 from ptafp.reduction.reduced import ReducedArray
 
+_ROWS_FOR_NEW_GRIDS = 1000  # making grids is dear, and most chains have stopped before this
 
-class Route(Protocol):
+
+class Route(ABC):
+    bounds: Array  # (parameters, 2): the limits of each uniform prior. Both are its value for a fixed parameter.
     block: ClassVar[int]  # rows between checkpoints
     burn_in: ClassVar[float]  # the fraction of the rows to discard
     schedule: ClassVar[dict[str, int]]  # further arguments of PTSampler.sample
 
     @property
+    def priors(self) -> Array:
+        """(free parameters, 2): the bounds of those that are sampled."""
+        return self.bounds[self.bounds[:, 0] < self.bounds[:, 1]]
+
+    @property
+    @abstractmethod
     def thin(self) -> int:
         """Iterations for each stored row."""
 
+    @abstractmethod
     def identity(self) -> str:
         """A hash of the data."""
 
+    @abstractmethod
     def reduced(self) -> ReducedArray:
         """The data and the model, for the chain's record."""
 
+    @abstractmethod
     def start(self, folder: Path, seed: int, beta: float, fractions: Array | None = None) -> tuple[Any, Array]:
         """A PTSampler that resumes what is in the folder, and a first point over `model.free`.
 
         `fractions` places each parameter's start in its prior, from 0 to 1. None leaves that to the route.
         """
 
-    def prepare(self, seed: int, block: int, samples: Array) -> None:
-        """Set up the next block from its number and the samples so far alone, so that a run can resume."""
+    def refit(self, samples: Array) -> None:  # noqa: B027 (a route whose jumps adapt by themselves needs nothing)
+        """Fit the jumps to these samples alone, so that a run can resume."""
+
+    @abstractmethod
+    def seed_block(self, seed: int, block: int) -> None:
+        """Give the jumps the random stream of this block."""
+
+    @abstractmethod
+    def uniforms(self, seed: int, count: int) -> Array:
+        """The first random numbers in [0, 1) of the first block's stream."""
 
 
 @dataclass
-class ReducedRoute:
+class ReducedRoute(Route):
     array: ReducedArray
     bounds: Array
 
-    block: ClassVar[int] = 250
+    block: ClassVar[int] = 250  # stored chains are cut into these, so it must not change
     burn_in: ClassVar[float] = 0.0  # the warm-up is not stored
     # PTMCMCSampler's own jumps, and the adaptation that serves them, are switched off.
     schedule: ClassVar[dict[str, int]] = {"SCAMweight": 0, "AMweight": 0, "DEweight": 0}
@@ -67,7 +88,7 @@ class ReducedRoute:
     def start(self, folder: Path, seed: int, beta: float, fractions: Array | None = None) -> tuple[Any, Array]:
         posterior = Posterior(self.array, self.bounds)
         self._jumps = Jumps(posterior, stream(seed, "warm-up"))
-        self._beta, self._fitted = beta, 0
+        self._beta = beta
         first = tuning.warm_up(self._jumps, beta, fractions)
         sampler = sampler_without_adaptation()(
             len(first),
@@ -82,11 +103,12 @@ class ReducedRoute:
         sampler.addProposalToCycle(self._jumps.sweep_or_common, 1)
         return sampler, first
 
-    def prepare(self, seed: int, block: int, samples: Array) -> None:
-        # Refitting each time the chain has doubled heals a poor warm-up, and is too rare to bias the chain.
-        fitted = (1 << block.bit_length()) // 2  # the last power of two
-        if block and fitted != self._fitted:
-            self._fitted = fitted
-            tuning.refit(self._jumps, samples[: fitted * self.block], self._beta, with_grids=fitted >= 4)
+    def refit(self, samples: Array) -> None:
+        tuning.refit(self._jumps, samples, self._beta, with_grids=len(samples) >= _ROWS_FOR_NEW_GRIDS)
+
+    def seed_block(self, seed: int, block: int) -> None:
         self._jumps.rng = stream(seed, "jumps", block)
         self._jumps.posterior.forget()
+
+    def uniforms(self, seed: int, count: int) -> Array:
+        return stream(seed, "jumps", 0).random(count)

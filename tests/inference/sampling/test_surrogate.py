@@ -1,4 +1,4 @@
-"""The guide of the common jump. test_posterior.py checks the chains that it gives against quadrature."""
+"""The surrogate of the common jump. test_posterior.py checks the chains that it gives against quadrature."""
 
 import numpy as np
 import pytest
@@ -10,11 +10,11 @@ from ptafp.calibration.simulation.native import NativeEngine
 from ptafp.calibration.simulation.scenario import Scenario
 from ptafp.calibration.simulation.table import read_array
 from ptafp.common.files import pipeline_folder
+from ptafp.inference.convergence import effective_sizes, r_hats
 from ptafp.inference.sampling import proposals, tuning
-from ptafp.inference.sampling.diagnostics import effective_sizes, r_hats
-from ptafp.inference.sampling.guide import Guide
 from ptafp.inference.sampling.jumps import Jumps
 from ptafp.inference.sampling.posterior import Posterior
+from ptafp.inference.sampling.surrogate import Surrogate
 from tests import builders
 
 
@@ -32,35 +32,35 @@ def chain(request):
 
 def test_it_follows_the_likelihood_in_samples_that_it_has_not_seen(chain):
     posterior, history = chain
-    guide, exact, guessed = Guide(posterior, history[:200]), [], []
+    surrogate, exact, guessed = Surrogate(posterior, history[:200]), [], []
     for point, other in zip(history[200:300], history[300:], strict=True):
         moved = point.copy()
         moved[posterior.common] = other[posterior.common]
         exact.append(posterior.evaluate(moved).sum() - posterior.evaluate(point).sum())
-        guessed.append(np.diff(guide(point, np.array([point, moved])[:, posterior.common]))[0])
-    assert np.std(np.subtract(guessed, exact)) < 0.5 * np.std(exact)  # a guide that knew nothing would give 1
+        guessed.append(np.diff(surrogate(point, np.array([point, moved])[:, posterior.common]))[0])
+    assert np.std(np.subtract(guessed, exact)) < 0.5 * np.std(exact)  # a surrogate that knew nothing would give 1
 
 
 def test_it_does_not_depend_on_the_current_common_parameters(chain):
     """The jump's ratio would be wrong if it did."""
     posterior, history = chain
-    guide, moved, commons = Guide(posterior, history), history[-1].copy(), history[:5, posterior.common]
+    surrogate, moved, commons = Surrogate(posterior, history), history[-1].copy(), history[:5, posterior.common]
     moved[posterior.common] += 0.3
-    np.testing.assert_array_equal(guide(moved, commons), guide(history[-1], commons))
+    np.testing.assert_array_equal(surrogate(moved, commons), surrogate(history[-1], commons))
 
 
 def test_a_stuck_chain_gives_one_too(chain):
     posterior, history = chain
-    guide = Guide(posterior, np.tile(history[-1], (250, 1)))
-    assert np.isfinite(guide(history[0], history[:, posterior.common])).all()
+    surrogate = Surrogate(posterior, np.tile(history[-1], (250, 1)))
+    assert np.isfinite(surrogate(history[0], history[:, posterior.common])).all()
 
 
-def test_a_guided_step_keeps_the_target_whatever_the_likeness():
-    """The target is a normal that the prior cuts off. One step from exact draws must leave exact draws."""
+def test_a_multiple_try_step_keeps_the_posterior_whatever_the_surrogate():
+    """The posterior is a normal that the prior cuts off. One step from exact draws must leave exact draws."""
     rng, target = np.random.default_rng(0), stats.truncnorm(-0.5, 3)
     parts = [proposals.Student(np.array([mean]), np.eye(1)) for mean in (-2.0, 2.0)]
     prior = proposals.Uniform(np.array([-0.5]), np.array([3.0]))
-    step = proposals.Guided(proposals.Students(parts), lambda points: np.sin(3 * points[:, 0]), prior)
+    step = proposals.MultipleTry(proposals.Students(parts), lambda points: np.sin(3 * points[:, 0]), prior)
     starts = target.rvs(4000, random_state=rng)
     proposed, log_ratios = np.array([np.append(*step(np.array([[start]]), rng)) for start in starts]).T
     accepted = np.log(rng.random(len(starts))) < (starts**2 - proposed**2) / 2 + log_ratios

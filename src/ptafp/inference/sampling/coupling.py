@@ -1,8 +1,9 @@
-"""Carry the pulsars' own noise along when the common parameters leap to another region of their posterior.
+"""Carry the pulsars' intrinsic noise along when the common parameters jump to another region of their posterior.
 
-Where the common process is weak, the best pulsars' own noise has to stand in for it. Neither can then move alone.
+Where the common process is weak, the best pulsars' intrinsic noise has to stand in for it. Neither can then move alone.
 Each region has a grid for each pulsar. A pulsar keeps its noise as often as the two regions' grids allow, and otherwise
-draws it from what the new grid has more of. This maximal coupling takes a draw of one grid to a draw of the other.
+draws it from what the new grid has more of. This is the maximal coupling of the two grids, drawn by rejection
+(Thorisson 2000, Coupling, Stationarity, and Regeneration). It takes a draw of one grid to a draw of the other.
 """
 
 from collections.abc import Sequence
@@ -13,11 +14,11 @@ import numpy as np
 from ptafp.common.units import Array
 from ptafp.inference.sampling.proposals import Cells
 
-_DRAWS = 100  # that measure how far two grids differ
-_DIFFERENT = 0.15  # the share of a grid that has to move. Carrying more pulsars would only add their grids' errors.
+_DRAWS = 100  # that measure the share of a grid that has to move, to within 0.05
+_DIFFERENT = 0.15  # a pulsar is carried if that share is above this. Carrying more would only add their grids' errors.
 
 
-class Leaps:
+class Coupling:
     def __init__(self, grids: Sequence[Cells], start: Array, rng: np.random.Generator) -> None:
         """`grids` has one for each region, and `start`, (pulsars, 2), is any point of them."""
         self._grids, self._carried = grids, {}
