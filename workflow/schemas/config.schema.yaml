@@ -558,12 +558,13 @@ $defs:
         description: The likelihood. `enterprise` is the paper's own route, which takes hours.
         enum: [reduced, enterprise]
         type: string
-      ess_common: {default: 200, description: Target effective sample size of the common process., exclusiveMinimum: 0, type: number}
-      ess_other: {default: 100, description: Target effective sample size of every other parameter., exclusiveMinimum: 0,
+      ess_common: {default: 200, description: Required effective sample size of the common process., exclusiveMinimum: 0,
+        type: number}
+      ess_other: {default: 100, description: Required effective sample size of every other parameter., exclusiveMinimum: 0,
         type: number}
       min_samples: {default: 500, description: Never stop with fewer rows after the burn-in., maximum: 1000000, minimum: 10,
         type: integer}
-      max_samples: {default: 50000, description: 'Stop here, and flag the chain if it has missed its target.', maximum: 1000000,
+      max_samples: {default: 50000, description: 'Stop here, and flag the chain if it has not converged.', maximum: 1000000,
         minimum: 10, type: integer}
       priors:
         additionalProperties:

@@ -6,9 +6,9 @@ from typing import Any
 
 from ptafp.common.files import PathLike
 from ptafp.common.progress import Progress
-from ptafp.inference.fitting.array import NoiseFit, fit_array
+from ptafp.inference.fitting.array import fit_array
 from ptafp.inference.fitting.options import FitOptions
-from ptafp.inference.fitting.output import check_folder, save_fit
+from ptafp.inference.fitting.output import NoiseFit, check_folder, save_fit
 from ptafp.noise.options import ModelOptions
 from ptafp.reduction.modelled import Noise, modelled
 

@@ -10,7 +10,7 @@ from ptafp.common.errors import InputError
 from ptafp.common.files import PathLike, write_text
 
 # Dates are coarse, so a file that changed this recently could change again under the same ones.
-_SETTLED_NS = 2_000_000_000
+_SETTLED_NS = 2_000_000_000  # the step of the coarsest file systems' dates
 _known: dict[str, list[object]] = {}  # by path: the file's stamp, and last its hash
 
 

@@ -38,13 +38,13 @@ def writing(path: PathLike) -> Iterator[None]:
 @contextmanager
 def atomic(path: PathLike) -> Iterator[Path]:
     """Yield a temporary path that replaces `path` if the block succeeds."""
-    target = Path(path)
-    make_folder(target.parent)
-    temporary = target.with_name(f".partial-{uuid.uuid4().hex[:12]}-{target.name}")
-    with writing(target):
+    destination = Path(path)
+    make_folder(destination.parent)
+    temporary = destination.with_name(f".partial-{uuid.uuid4().hex[:12]}-{destination.name}")
+    with writing(destination):
         try:
             yield temporary
-            temporary.replace(target)
+            temporary.replace(destination)
         finally:
             temporary.unlink(missing_ok=True)
 

@@ -2,6 +2,7 @@
 
 from ptafp.common.errors import InputError
 
+# Each lies far above what a real search uses, and stops a slip of the keyboard before it fills the memory.
 MAX_FREQUENCIES = 2000
 MAX_COMPONENTS = 1000
 MAX_DRAWS = 1_000_000

@@ -21,7 +21,7 @@ from ptafp.common.files import make_folder, writing
 
 log = logging.getLogger(__name__)
 LOCK = ".ptafp-lock"
-PULSE_S = 5.0
+PULSE_S = 5.0  # many pulses fit into the silence, so a few late ones do no harm
 SILENCE_S = 90.0  # above the minute for which NFS may remember a file's date
 
 

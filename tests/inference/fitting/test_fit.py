@@ -14,7 +14,6 @@ import ptafp
 from ptafp.inference.fitting.array import starting_terms
 from ptafp.inference.fitting.maximise import start
 from ptafp.inference.fitting.objective import Objective
-from ptafp.inference.grids.surface import surface
 from ptafp.noise.model import build_model
 from tests import builders, dense
 from tests.inference.fitting.simulated import RED, chromatic_covariance, drawn, truth, wideband
@@ -76,12 +75,12 @@ def test_the_gradient_matches_finite_differences_for_every_kind_of_term(is_wideb
     np.testing.assert_allclose(gradient, expected, rtol=1e-4, atol=1e-6)
 
 
-def test_a_surface_matches_the_likelihood():
+def test_a_power_laws_grid_matches_the_likelihood():
     objective, x = objective_of(PULSAR, TRUTH)
-    found = surface(objective, x, objective(x), objective.terms.processes[0], 1.0)
+    found = objective.grid(x, objective(x), objective.terms.processes[0], 1.0)
     for row, column in ((0, 0), (350, 2), (400, 6)):
         expected = dense_log_likelihood(truth(BARE, found.axes[0][row], found.axes[1][column]))
-        assert found.gain[row, column] - found.current == pytest.approx(
+        assert found.log_likelihood[row, column] - found.current == pytest.approx(
             expected - dense_log_likelihood(TRUTH), abs=1e-6
         )
 
@@ -134,6 +133,7 @@ def assert_covers(held, confidence, at_least=False):
         assert confidence - margin < np.mean(hits) < (2 if at_least else confidence + margin), kind
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("log10_amplitude", "confidence"), [(-12.6, 0.9), (-12.6, 0.68), (-14.5, 0.9)])
 def test_intervals_cover_the_truth_at_their_stated_rate(log10_amplitude, confidence):
     """Red noise too quiet to see gets intervals that reach its prior's end, and so cover more often."""
@@ -146,6 +146,7 @@ def test_intervals_cover_the_truth_at_their_stated_rate(log10_amplitude, confide
     assert_covers(held, confidence, at_least=log10_amplitude < -14)
 
 
+@pytest.mark.slow
 def test_wideband_intervals_cover_the_truth():
     pulsar = builders.pulsar(epochs=300, channels=1)
     values = {key: value for key, value in truth(pulsar, -12.6).items() if "ecorr" not in key}
@@ -157,6 +158,7 @@ def test_wideband_intervals_cover_the_truth():
     assert_covers(held, 0.9)
 
 
+@pytest.mark.slow
 def test_memory_grows_linearly_with_the_toas():
     peaks = []
     for epochs in (300, 3000):
@@ -251,6 +253,7 @@ def test_terms_that_cannot_be_fitted_are_refused(options, message):
         ptafp.fit_noise([PULSAR], (), RED, ptafp.FitOptions(**options))
 
 
+@pytest.mark.slow
 def test_the_15_year_fit_is_as_likely_as_the_published_dictionary(shared):
     release = shared / "data/ng15"
     pulsars = ptafp.read_pulsars(release / "hdf5", ptafp.ReadOptions(("B1855+09", "J1741+1351", "J1903+0327")))

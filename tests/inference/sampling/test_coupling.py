@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
+from ptafp.inference.grids.red_noise import Cells
 from ptafp.inference.sampling.coupling import Coupling
-from ptafp.inference.sampling.proposals import Cells, Uniform
 
 PULSARS = 20_000  # all alike, so one step is that many trials
 LOW, HIGH = np.zeros((PULSARS, 2)), np.ones((PULSARS, 2))
@@ -13,7 +13,7 @@ CHANCES = 0.96 * WEIGHTS.reshape(2, 4) / 10 + 0.04 / 4  # of each quarter, with 
 
 
 def grid(weights, pulsars=PULSARS):
-    return Cells(np.tile(weights, (pulsars, 1, 1)), LOW[:pulsars], HIGH[:pulsars], Uniform(LOW[0], HIGH[0]))
+    return Cells(np.tile(weights, (pulsars, 1, 1)), LOW[:pulsars], HIGH[:pulsars], np.column_stack([LOW[0], HIGH[0]]))
 
 
 def quarter(points):

@@ -115,6 +115,7 @@ def test_la_forge_opens_the_folder_and_its_core_is_read_back(peers, whole, tmp_p
     np.testing.assert_array_equal(again.kept(), chain.samples[100:])
 
 
+@pytest.mark.slow
 def test_the_enterprise_route_is_seeded_and_resumes(peers, tmp_path, caplog):
     options = ptafp.SamplerOptions("enterprise", min_samples=200, max_samples=300)
     first = sample(tmp_path / "a", options=options)

@@ -48,9 +48,9 @@ def log_likelihoods(points):
 @pytest.mark.parametrize(
     "spectra",
     [
-        {"red_noise": "free_spectrum", "gw": "broken_powerlaw"},
+        pytest.param({"red_noise": "free_spectrum", "gw": "broken_powerlaw"}, marks=pytest.mark.slow),
         {"gw": "free_spectrum"},
-        {"red_noise": "broken_powerlaw"},
+        pytest.param({"red_noise": "broken_powerlaw"}, marks=pytest.mark.slow),
     ],
 )
 def test_marginals_match_importance_sampling(spectra, tmp_path):

@@ -10,6 +10,7 @@ import ptafp
 from ptafp.calibration.simulation.native import NativeEngine
 from ptafp.calibration.simulation.scenario import Scenario
 from ptafp.inference.convergence import effective_sizes
+from ptafp.inference.grids.red_noise import Cells
 from ptafp.inference.sampling import proposals, tuning
 from ptafp.inference.sampling.jumps import Jumps
 from ptafp.inference.sampling.posterior import Posterior
@@ -76,6 +77,7 @@ def worst_deviation(log_likelihoods, folder, temperature):
     return np.max(gaps * np.sqrt(sizes)), sizes.min()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("temperature", [1, 2.5])
 def test_marginals_match_quadrature(log_likelihoods, tmp_path, temperature):
     deviation, size = worst_deviation(log_likelihoods, tmp_path, temperature)
@@ -83,6 +85,7 @@ def test_marginals_match_quadrature(log_likelihoods, tmp_path, temperature):
     assert deviation < 1.9  # Kolmogorov's 1% level for eight parameters
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("temperature", [1, 2.5])
 def test_marginals_match_quadrature_with_proposals_of_one_mode(log_likelihoods, tmp_path, monkeypatch, temperature):
     """Large arrays get these. This posterior has two modes, so here they are only right, and not quick."""
@@ -93,6 +96,7 @@ def test_marginals_match_quadrature_with_proposals_of_one_mode(log_likelihoods, 
     assert deviation < 1.9
 
 
+@pytest.mark.slow
 def test_marginals_match_quadrature_under_a_surrogate_that_is_wrong(log_likelihoods, tmp_path, monkeypatch):
     right = Surrogate.__call__
     monkeypatch.setattr(Surrogate, "__call__", lambda self, x, commons: 0.5 * right(self, x, commons) + commons[:, 0])
@@ -101,8 +105,9 @@ def test_marginals_match_quadrature_under_a_surrogate_that_is_wrong(log_likeliho
     assert deviation < 1.9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("temperature", [1, 2.5])
-@pytest.mark.parametrize("proposal", [proposals.Cells, proposals.Student])
+@pytest.mark.parametrize("proposal", [Cells, proposals.Student])
 def test_that_check_fails_when_a_proposal_ratio_is_dropped(
     log_likelihoods, tmp_path, monkeypatch, proposal, temperature
 ):
@@ -126,6 +131,7 @@ def test_a_sweep_returns_the_ratio_that_makes_ptmcmc_accept_it(beta):
     np.testing.assert_array_equal(posterior.terms(moved), posterior.evaluate(moved))
 
 
+@pytest.mark.slow
 def test_injected_red_noise_is_recovered_with_correct_coverage(tmp_path):
     """With truths drawn from the prior, the posterior's share below each truth is uniform."""
     rng, count = np.random.default_rng(0), 250

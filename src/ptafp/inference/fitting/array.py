@@ -2,8 +2,7 @@
 
 import logging
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,30 +10,19 @@ from ptafp.common.errors import InputError, listing
 from ptafp.common.progress import Progress
 from ptafp.common.pulsar import Pulsar, array_interval
 from ptafp.common.tasks import map_tasks
-from ptafp.inference.fitting.candidates import Candidates
+from ptafp.inference.fitting.candidates import Candidates, first_ecorr_s
 from ptafp.inference.fitting.objective import PulsarTerms, Term
 from ptafp.inference.fitting.options import FitOptions
-from ptafp.inference.fitting.pulsar import PulsarFit, fit_pulsar
+from ptafp.inference.fitting.output import NoiseFit
+from ptafp.inference.fitting.pulsar import fit_pulsar
 from ptafp.noise.model import NoiseModel
 from ptafp.noise.processes import COMMON
 from ptafp.noise.white import SelectedEcorr, WhiteNoise
 
 log = logging.getLogger(__name__)
 _TOAS_WORTH_WORKERS = 20_000  # a smaller fit does not repay the second that workers take to start
-_ODD_EFAC, _ENOUGH_TOAS = 10.0, 10
-
-
-@dataclass(frozen=True)
-class NoiseFit:
-    """What `ptafp.fit_noise` returns."""
-
-    pulsars: tuple[PulsarFit, ...]
-    unfitted: Mapping[str, Any] = field(default_factory=dict)  # the entries of pulsars that kept their own
-
-    @property
-    def noise(self) -> dict[str, float]:
-        """The noise dictionary, in enterprise's names."""
-        return dict(self.unfitted) | {key: value for pulsar in self.pulsars for key, value in pulsar.noise.items()}
+_ODD_EFAC = 10.0  # the top of the usual prior
+_ENOUGH_TOAS = 10  # of a backend. With fewer, its EFAC is uncertain by over 20%, and timing parameters can absorb them.
 
 
 def _with_every_ecorr(white: WhiteNoise, size_s: float, selections: Mapping[str, str]) -> WhiteNoise:
@@ -53,7 +41,7 @@ def starting_terms(pulsar: Pulsar, model: NoiseModel, options: FitOptions) -> Pu
     processes = tuple(process for process in red.processes[pulsar.name] if process.kind != COMMON or is_known)
     # Every backend gets an ECORR, unless the dictionary has its own scheme of them, as the PPTA's have.
     if all(each.label == "day" for each in white.selected_ecorr):
-        white = _with_every_ecorr(white, float(np.median(pulsar.errors_s)) / 10, red.options.selections)
+        white = _with_every_ecorr(white, first_ecorr_s(pulsar), red.options.selections)
     for name in (name for process in processes for name in process.parameters if name in red.given):
         red.check(name, red.given[name], red.given[name], listing(red.sources, 3) or "The noise values")
     return PulsarTerms(white, processes, model.delays[pulsar.name], red.given, (*red.fixed, *common), options.priors)

@@ -18,8 +18,14 @@ from ptafp.noise.terms import BASES, DELAYS
 from ptafp.noise.white import SelectedEcorr
 
 _ECORR = "_ecorr"
+# 30 is the custom of the arrays' releases. High-frequency noise needs modes well above those of the red noise.
 _USUAL_COMPONENTS, _MORE_COMPONENTS = 30, {"hf_noise": 120}
 _STARTS = {"n_earth": {"n_earth": 0.0}, "dm1yr": {"log10_Amp": -7.0, "phase": np.pi}}  # the others need a date
+
+
+def first_ecorr_s(pulsar: Pulsar) -> float:
+    """Where the fit of a new ECORR starts: at a tenth of the typical error, so that it hardly changes the model."""
+    return float(np.median(pulsar.errors_s)) / 10
 
 
 def name_of(term: Term, pulsar: str) -> str:
@@ -40,8 +46,8 @@ class Candidates:
     def named(self, name: str) -> list[Term]:
         """A term that the model has already keeps its settings."""
         terms, kind = self.terms, kind_of(name)
-        own: list[Term] = [*terms.processes, *terms.delays, *terms.white.selected_ecorr]
-        present = [each for each in own if name in (name_of(each, self.pulsar.name), getattr(each, "kind", None))]
+        existing: list[Term] = [*terms.processes, *terms.delays, *terms.white.selected_ecorr]
+        present = [each for each in existing if name in (name_of(each, self.pulsar.name), getattr(each, "kind", None))]
         if kind == COMMON:
             raise InputError("The common process cannot be fitted or chosen one pulsar at a time. Leave gw out.")
         if kind == name and BASES[name].selected:
@@ -77,5 +83,5 @@ class Candidates:
         selection = named_selection(label, backends, self.options.selections)
         if selection is None or label in backends.names:  # every backend has its own already
             return []
-        ecorr = SelectedEcorr(label, selection, float(np.median(self.pulsar.errors_s)) / 10)
+        ecorr = SelectedEcorr(label, selection, first_ecorr_s(self.pulsar))
         return [ecorr] if ecorr.epochs(self.pulsar, backends) else []

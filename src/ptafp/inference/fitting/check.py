@@ -16,6 +16,7 @@ from ptafp.common.text import read_text
 from ptafp.common.units import Array
 from ptafp.inference.fitting.marginal import Design, Marginal, raw_errors
 from ptafp.inference.fitting.output import csv_text
+from ptafp.likelihood.covariance import TooLoudError
 from ptafp.noise.model import NoiseModel
 from ptafp.noise.processes import Modes, sinusoids
 from ptafp.reduction.columns import measurements, timing_span, total_delay, with_dm_rows
@@ -23,9 +24,10 @@ from ptafp.reduction.spans import without
 from ptafp.reduction.whiten import Whitener, epoch_matrix
 
 FALSE_ALARM = 0.01  # the chance that any pulsar of an array fails under the true model
-_TESTS = 3
+_TESTS = 3  # of each pulsar, which share that chance by Bonferroni's rule
 _ABOVE = np.linspace(1.1, 10, 90)  # the frequencies above the band, in units of its highest
-_MOST_IN_BAND = 120
+_MOST_IN_BAND = 120  # frequencies. The cost grows as their square, and close ones repeat each other.
+_UNPREDICTABLE = 1e-8  # a measurement that keeps less of its weight is fitted exactly, as one alone in a DMX window is
 _ABSORBED = 1e-11  # a template with less than this share of its information left is rounding
 
 
@@ -46,7 +48,11 @@ class PulsarCheck:
 
 
 def _mean_share(pulsar: Pulsar, at: Marginal, frequency_hz: Array) -> tuple[float, float]:
-    """The mean share and its p. Shares are correlated, so their sum is matched to a χ² in its mean and variance."""
+    """The mean share and its p.
+
+    Shares are correlated, so their sum is matched to a χ² in its mean and variance (Satterthwaite 1946, Biometrics
+    Bulletin 2, 110).
+    """
     waves = with_dm_rows(pulsar, sinusoids(pulsar.toas_s - pulsar.toas_s.min(), frequency_hz), 0.0)
     gram, count = waves.T @ at.apply(waves), len(frequency_hz)
     values, vectors = np.linalg.eigh(np.einsum("fafb->fab", gram.reshape(count, 2, count, 2)))
@@ -71,10 +77,10 @@ def check_pulsar(pulsar: Pulsar, model: NoiseModel, values: Mapping[str, float],
     design, whitener = Design.of(pulsar, white, modes), Whitener.of(pulsar, white)
     try:
         at = Marginal(design, whitener, variances, total_delay(pulsar, model.delays[pulsar.name]))
-    except linalg.LinAlgError:
+    except TooLoudError:
         return PulsarCheck(pulsar.name, len(pulsar.toas_s), fails="red noise too loud to check")
     precision, _ = at.diagonals(epoch_matrix([], len(design.residuals)))
-    predictable = precision > 1e-8 / raw_errors(pulsar) ** 2  # a TOA alone in a DMX window is not
+    predictable = precision > _UNPREDICTABLE / raw_errors(pulsar) ** 2
     largest = np.abs(at.weighted_residuals[predictable] / np.sqrt(precision[predictable])).max(initial=0)
     tails = special.chdtrc(design.dimensions, at.chi_squared), special.chdtr(design.dimensions, at.chi_squared)
     stride = math.ceil(len(band_hz) / _MOST_IN_BAND)

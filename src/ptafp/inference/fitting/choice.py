@@ -7,10 +7,11 @@ import numpy as np
 
 from ptafp.common.pulsar import Pulsar
 from ptafp.common.units import DAY_S
+from ptafp.inference.fitting.candidates import name_of
 from ptafp.inference.fitting.maximise import Maximum, maximise, start
 from ptafp.inference.fitting.objective import Objective, PulsarTerms, Term
 from ptafp.inference.fitting.uncertainty import covariance
-from ptafp.inference.grids.surface import FINE_GAMMA, surface
+from ptafp.inference.grids.red_noise import FINE_GAMMA
 from ptafp.noise.processes import Process
 from ptafp.noise.white import SelectedEcorr
 
@@ -33,11 +34,14 @@ def fit_terms(pulsar: Pulsar, terms: PulsarTerms, earlier: Fit | None = None) ->
 
 
 def log_bayes_factor(term: Term, having: Fit, lacking: Fit) -> float:
-    """The gain in the greatest ln L, and the logarithm of the share of the term's prior that the data allow."""
+    """The gain in the greatest ln L, and the logarithm of the share of the term's prior that the data allow.
+
+    That share is the Occam factor. It is integrated on a grid for a power law, and by Laplace's method otherwise.
+    """
     objective, best = having.objective, having.best
     gain = best.at.log_likelihood - lacking.best.at.log_likelihood
     if isinstance(term, Process) and term.is_power_law:
-        return gain + surface(objective, best.x, best.at, term, FINE_GAMMA).log_occam_factor
+        return gain + objective.grid(best.x, best.at, term, FINE_GAMMA).log_occam_factor
     new = [i for i, name in enumerate(objective.names) if name not in lacking.objective.names]
     errors = np.sqrt(covariance(objective, best.information).diagonal()[new])
     widths = np.minimum(objective.high - objective.low, objective.pulsar.span_s / DAY_S)[new]  # a date is in the span
@@ -48,13 +52,15 @@ def log_bayes_factor(term: Term, having: Fit, lacking: Fit) -> float:
 
 
 @dataclass(frozen=True)
-class Trial:
-    term: Term
+class TriedTerm:
+    term: str  # its name, as `--try` takes it
     log_bayes_factor: float
     kept: bool
 
 
-def choose(pulsar: Pulsar, base: PulsarTerms, candidates: Sequence[Term], threshold: float) -> tuple[Fit, list[Trial]]:
+def choose(
+    pulsar: Pulsar, base: PulsarTerms, candidates: Sequence[Term], threshold: float
+) -> tuple[Fit, list[TriedTerm]]:
     """Add the best-supported term while one passes the threshold, then drop any that the later ones replace."""
     current, evidence = fit_terms(pulsar, base), np.zeros(len(candidates))
     waiting, kept = list(range(len(candidates))), list[int]()
@@ -76,4 +82,6 @@ def choose(pulsar: Pulsar, base: PulsarTerms, candidates: Sequence[Term], thresh
         if evidence[i] <= threshold:
             kept.remove(i)
             current = lacking
-    return current, [Trial(term, float(evidence[i]), i in kept) for i, term in enumerate(candidates)]
+    return current, [
+        TriedTerm(name_of(term, pulsar.name), float(evidence[i]), i in kept) for i, term in enumerate(candidates)
+    ]

@@ -2,6 +2,9 @@
 
 For the white noise N and the columns X = [timing model, F] with prior variances [∞, Φ], the precision of the
 data is P = N⁻¹ − N⁻¹ X S Xᵀ N⁻¹, where S = (Xᵀ N⁻¹ X + [0, Φ⁻¹])⁻¹. The cost is linear in the TOAs.
+
+The solvers of `likelihood` cannot serve here. They read a reduced pulsar, whose white noise is fixed, and a fit changes
+the white noise at every step. Only their Cholesky factor is shared.
 """
 
 from dataclasses import dataclass
@@ -14,6 +17,7 @@ from scipy import linalg, sparse
 from ptafp.common.limits import MAX_ELEMENTS, check_limit
 from ptafp.common.pulsar import Pulsar
 from ptafp.common.units import Array
+from ptafp.likelihood.covariance import Cholesky
 from ptafp.noise.processes import Modes
 from ptafp.noise.white import WhiteNoise
 from ptafp.reduction.columns import measurements, mode_columns, timing_span
@@ -63,7 +67,7 @@ class Design:
 
 
 class Marginal:
-    """The likelihood at one set of noise values. It raises LinAlgError for noise too loud for double precision."""
+    """The likelihood at one set of noise values. It raises TooLoudError for noise too loud for double precision."""
 
     def __init__(self, design: Design, white: Whitener, variances: Array, delay: Array) -> None:
         """`variances` is Φ for each mode, and `delay` is subtracted from the residuals."""
@@ -75,19 +79,19 @@ class Marginal:
         matrix = self._gram * self._scale * self._scale[:, None]
         fourier = np.arange(design.timing, len(matrix))
         matrix[fourier, fourier] += 1
-        self._factor = linalg.cholesky(matrix, lower=True, check_finite=False)
+        self._factor = Cholesky.of(matrix)
         # As a sum of squares, χ² is accurate however much of the data the red noise explains.
-        coefficients = linalg.cho_solve((self._factor, True), self._scale * self._projection, check_finite=False)
+        coefficients = linalg.cho_solve((self._factor.lower, True), self._scale * self._projection, check_finite=False)
         rest = residuals - whitened @ (self._scale * coefficients)
         self.chi_squared = float(rest @ rest + coefficients[fourier] @ coefficients[fourier])
-        log_det = white.log_det + 2 * float(np.log(self._factor.diagonal()).sum())
-        self.log_likelihood = -0.5 * (self.chi_squared + log_det)  # up to a constant of the TOAs and timing model
+        # This leaves out a constant of the TOAs and the timing model.
+        self.log_likelihood = -0.5 * (self.chi_squared + white.log_det + self._factor.log_det)
 
     def apply(self, vectors: Array) -> Array:
         """P times (rows, columns)."""
         columns, scale = self.design.columns, self._scale[:, None]
         projections = scale * (columns.T @ self._white.solve(vectors.copy()))
-        coefficients = scale * linalg.cho_solve((self._factor, True), projections, check_finite=False)
+        coefficients = scale * linalg.cho_solve((self._factor.lower, True), projections, check_finite=False)
         return self._white.solve(vectors - columns @ coefficients)
 
     @cached_property
@@ -97,8 +101,8 @@ class Marginal:
 
     def diagonals(self, epochs: Any) -> tuple[Array, Array]:
         """The diagonal of P, and uᵀ P u for each column u of a sparse matrix."""
-        scaled = (self.design.columns * self._scale).T
-        solved = linalg.solve_triangular(self._factor, scaled, lower=True, overwrite_b=True, check_finite=False)
+        scaled, lower = (self.design.columns * self._scale).T, self._factor.lower
+        solved = linalg.solve_triangular(lower, scaled, lower=True, overwrite_b=True, check_finite=False)
         root = self._white.solve(solved.T)  # P = N⁻¹ − root rootᵀ
         each_row = self._white.inverse_diagonal(sparse.eye_array(len(root))) - np.einsum("ij,ij->i", root, root)
         return each_row, self._white.inverse_diagonal(epochs) - ((epochs.T @ root) ** 2).sum(axis=1)
@@ -107,26 +111,25 @@ class Marginal:
     def _without_timing(self) -> tuple[Array, Array]:
         """FᵀP₀F and FᵀP₀r, where P₀ is P without any process."""
         timing = self.design.timing
-        cross, own = self._gram[:timing, timing:], self._projection[:timing]
-        solved = linalg.solve_triangular(self._factor[:timing, :timing], cross, lower=True) if timing else cross
-        gram = self._gram[timing:, timing:] - solved.T @ solved
-        along = linalg.solve_triangular(self._factor[:timing, :timing], own, lower=True) if timing else own
-        return gram, self._projection[timing:] - along @ solved
+        overlaps = np.column_stack([self._gram[:timing, timing:], self._projection[:timing]])
+        whitened = Cholesky.of(self._gram[:timing, :timing].copy()).whiten(overlaps)
+        absorbed = whitened[:, :-1].T @ whitened
+        return self._gram[timing:, timing:] - absorbed[:, :-1], self._projection[timing:] - absorbed[:, -1]
 
     def mode_products(self, variances: Array, modes: slice = slice(None)) -> tuple[Array, Array]:
-        """FᵀPF and FᵀPr on the columns of some modes, for these mode variances in place of its own."""
+        """FᵀPF and FᵀPr on the columns of some modes, for these mode variances in place of the present ones."""
         gram, projection = self._without_timing
         chosen = np.arange(len(gram)).reshape(-1, 2)[modes].ravel()
         root = np.repeat(np.sqrt(variances), 2)
-        factor = linalg.cholesky(np.eye(len(gram)) + gram * root * root[:, None], lower=True, check_finite=False)
-        targets = root[:, None] * np.column_stack([gram[:, chosen], projection])
-        solved = linalg.solve_triangular(factor, targets, lower=True, check_finite=False)
-        products = solved[:, :-1].T @ solved
+        factor = Cholesky.of(np.eye(len(gram)) + gram * root * root[:, None])
+        whitened = factor.whiten(root[:, None] * np.column_stack([gram[:, chosen], projection]))
+        products = whitened[:, :-1].T @ whitened
         return gram[np.ix_(chosen, chosen)] - products[:, :-1], projection[chosen] - products[:, -1]
 
-    def variance_slopes(self) -> Array:
+    def log_variance_gradient(self) -> Array:
         """∂ ln L / ∂ ln Φ for each mode: half of each coefficient's posterior mean square over Φ, less 1."""
         timing = self.design.timing
-        inverse = linalg.solve_triangular(self._factor[timing:, timing:], np.eye(len(self._scale) - timing), lower=True)
+        lower = self._factor.lower[timing:, timing:]
+        inverse = linalg.solve_triangular(lower, np.eye(len(lower)), lower=True)
         means = self._scale[timing:] * (self.weighted_residuals @ self.design.fourier)
         return np.array(0.5 * (means**2 + (inverse**2).sum(axis=0) - 1).reshape(-1, 2).sum(axis=1))

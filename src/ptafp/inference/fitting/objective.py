@@ -9,13 +9,16 @@ from ptafp.common.pulsar import Pulsar
 from ptafp.common.units import Array
 from ptafp.inference.fitting.marginal import Design, Marginal
 from ptafp.inference.fitting.white import WhiteComponents
+from ptafp.inference.grids.red_noise import RedNoiseGrid
 from ptafp.noise.delays import KnownDelay
 from ptafp.noise.processes import Modes, Process
 from ptafp.noise.terms import DELAYS
 from ptafp.noise.white import SelectedEcorr, WhiteNoise
 from ptafp.reduction.columns import total_delay
 
-_STEP = 1e-5  # of the central differences that give the slope of a spectrum or a waveform, for any plugin's too
+# Of the central differences that give the derivative of a spectrum or a delay, any plugin's too. It is about the cube
+# root of the rounding error, at which truncation and rounding balance.
+_STEP = 1e-5
 Term = Process | KnownDelay | SelectedEcorr
 
 
@@ -55,12 +58,14 @@ class PulsarTerms:
 
 
 class Objective:
+    """`names`, `low`, `high` and `given` describe the vector x. Its first `white_count` are `white.components`."""
+
     def __init__(self, pulsar: Pulsar, terms: PulsarTerms) -> None:
         self.pulsar, self.terms = pulsar, terms
         self.white = WhiteComponents(pulsar, terms.white)
         self.modes = Modes.of(terms.processes)
         self.design = Design.of(pulsar, terms.white, self.modes)
-        self.whites = len(self.white.components)
+        self.white_count = len(self.white.components)
         # The values of each parameter: its bounds, and the model's, which is NaN if there is none.
         rows = {
             f"{each.label} {each.quantity}": (*each.bounds, value)
@@ -70,7 +75,7 @@ class Objective:
             rows |= {
                 name: (*terms.bounds(process, name), terms.values.get(name, np.nan)) for name in process.parameters
             }
-        self._processes = slice(self.whites, len(rows))
+        self._processes = slice(self.white_count, len(rows))
         for delay in terms.delays:
             for each in (each for each in DELAYS[delay.kind].parameters if each.default is None):
                 value = delay.values[each.name]
@@ -102,9 +107,16 @@ class Objective:
         return total_delay(self.pulsar, self.delays(x))
 
     def __call__(self, x: Array) -> Marginal:
-        return Marginal(self.design, self.white.whitener(x[: self.whites]), self.variances(x), self._delay(x))
+        return Marginal(self.design, self.white.whitener(x[: self.white_count]), self.variances(x), self._delay(x))
 
-    def _slope(self, function: Callable[[Array], Array], x: Array, column: int) -> Array:
+    def grid(self, x: Array, at: Marginal, process: Process, gamma_step: float) -> RedNoiseGrid:
+        """A power law's likelihood over its whole prior, with all else as in `x`, whose likelihood is `at`."""
+        columns, place = self.columns_of(process), self.modes.places[self.terms.processes.index(process)]
+        gram, projection = at.mode_products(self.variances(x, but=process), place)
+        bounds = np.column_stack([self.low, self.high])[columns]
+        return RedNoiseGrid.from_products(gram, projection, process, bounds, gamma_step, x[columns])
+
+    def _derivative(self, function: Callable[[Array], Array], x: Array, column: int) -> Array:
         step = np.zeros(len(x))
         step[column] = _STEP * min(self.high[column] - self.low[column], 1)
         return np.array((function(x + step) - function(x - step)) / (2 * step[column]))
@@ -119,21 +131,21 @@ class Objective:
         gradient, responses = np.zeros(len(x)), np.zeros((len(alpha), len(x)))
         each_row, each_epoch = at.diagonals(white.epochs)
         by_epoch = alpha @ white.epochs
-        gradient[: self.whites] = (
+        gradient[: self.white_count] = (
             (alpha**2 - each_row) @ white.of_rows + (by_epoch**2 - each_epoch) @ white.of_epochs
         ) / 2
-        responses[:, : self.whites] = white.change(np.eye(self.whites), alpha[:, None])
+        responses[:, : self.white_count] = white.change(np.eye(self.white_count), alpha[:, None])
 
         free = np.flatnonzero(self.low < self.high)
         is_delay = np.arange(len(x)) >= self._processes.stop
         if fourier.size:
-            slopes, by_column = at.variance_slopes(), alpha @ fourier
-            for column in free[(free >= self.whites) & ~is_delay[free]]:
-                change = self._slope(self.variances, x, column)
-                gradient[column] = slopes @ (change / np.maximum(at.variances, np.finfo(float).tiny))
+            by_mode, by_column = at.log_variance_gradient(), alpha @ fourier
+            for column in free[(free >= self.white_count) & ~is_delay[free]]:
+                change = self._derivative(self.variances, x, column)
+                gradient[column] = by_mode @ (change / np.maximum(at.variances, np.finfo(float).tiny))
                 responses[:, column] = fourier @ (np.repeat(change, 2) * by_column)
         for column in free[is_delay[free]]:
-            responses[:, column] = self._slope(self._delay, x, column)
+            responses[:, column] = self._derivative(self._delay, x, column)
             gradient[column] = alpha @ responses[:, column]
         # The mean and the covariance carry independent information, and the mean's has no factor of a half.
         weights = (is_delay == is_delay[:, None]) * np.where(is_delay, 1.0, 0.5)

@@ -1,22 +1,34 @@
-"""The files of a noise fit."""
+"""The result of a noise fit, and its files."""
 
 import contextlib
 import csv
 import hashlib
 import io
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ptafp.common.files import PathLike, make_folder, write_text
 from ptafp.common.ownership import refuse_foreign
-
-if TYPE_CHECKING:
-    from ptafp.inference.fitting.array import NoiseFit
+from ptafp.inference.fitting.pulsar import PulsarFit
 
 NOISE, UNCERTAINTIES, TERMS = "noise.json", "uncertainties.csv", "terms.csv"
-_RECORD = ".fit-noise"  # the hashes of what ptafp wrote here, since a flat dictionary has no place for a mark
+_RECORD = ".fit-noise"  # the hashes of what ptafp wrote here, since a flat dictionary has no place to say so
+
+
+@dataclass(frozen=True)
+class NoiseFit:
+    """What `ptafp.fit_noise` returns."""
+
+    pulsars: tuple[PulsarFit, ...]
+    unfitted: Mapping[str, Any] = field(default_factory=dict)  # the entries of pulsars that kept their own
+
+    @property
+    def noise(self) -> dict[str, float]:
+        """The noise dictionary, in enterprise's names."""
+        return dict(self.unfitted) | {key: value for pulsar in self.pulsars for key, value in pulsar.noise.items()}
 
 
 def csv_text(header: Iterable[str], rows: Iterable[Iterable[Any]]) -> str:
@@ -43,7 +55,7 @@ def check_folder(folder: PathLike) -> None:
     refuse_foreign(file for file in files if not file.is_file() or _digest(file.read_bytes()) not in ours)
 
 
-def save_fit(fit: "NoiseFit", folder: PathLike) -> None:
+def save_fit(fit: NoiseFit, folder: PathLike) -> None:
     estimates = [(p.name, e.parameter, e.value, e.low, e.high) for p in fit.pulsars for e in p.estimates]
     tried = [(p.name, t.term, t.log_bayes_factor, t.kept) for p in fit.pulsars for t in p.tried]
     texts = {

@@ -10,21 +10,15 @@ from ptafp.common.errors import InputError
 from ptafp.common.pulsar import Pulsar
 from ptafp.common.units import DAY_S
 from ptafp.inference.fitting.candidates import name_of
-from ptafp.inference.fitting.choice import Fit, choose
+from ptafp.inference.fitting.choice import Fit, TriedTerm, choose
 from ptafp.inference.fitting.objective import PulsarTerms, Term
 from ptafp.inference.fitting.options import FitOptions
-from ptafp.inference.fitting.uncertainty import Estimate, estimates
+from ptafp.inference.fitting.uncertainty import FittedValue, estimates
 from ptafp.inference.fitting.white import NEGLIGIBLE
+from ptafp.likelihood.covariance import TooLoudError
 from ptafp.noise.options import ModelOptions
 from ptafp.noise.processes import COMMON, RED, Process
 from ptafp.noise.terms import BASES, DELAYS
-
-
-@dataclass(frozen=True)
-class TriedTerm:
-    term: str
-    log_bayes_factor: float
-    kept: bool
 
 
 @dataclass(frozen=True)
@@ -33,14 +27,14 @@ class PulsarFit:
 
     name: str
     noise: dict[str, float]  # its entries of the dictionary
-    estimates: list[Estimate]  # of each parameter that was fitted
+    estimates: list[FittedValue]  # of each parameter that was fitted
     tried: list[TriedTerm]
     log_likelihood: float  # up to a constant of its TOAs and timing model
     converged: bool
 
 
 def _structure(process: Process, model: ModelOptions, array_span_s: float) -> dict[str, float]:
-    """What a dictionary has to say of a process beside its values, so that no option is needed to read it."""
+    """What a dictionary has to say of a process besides its values, so that no option is needed to read it."""
     is_default = (process.components, process.span_s) == (ModelOptions().red_components, array_span_s)
     if process.kind == COMMON or (process.kind == RED and is_default and RED not in model.cadence_days):
         return {}
@@ -92,18 +86,18 @@ def fit_pulsar(
     try:
         fit, trials = choose(pulsar, terms, candidates, options.min_log_bayes_factor)
         found = estimates(fit.objective, fit.best, options.confidence, model.equad or "t2equad")
-    except linalg.LinAlgError as error:
+    except (TooLoudError, linalg.LinAlgError) as error:
         raise InputError(
             f"{pulsar.source}: the red noise of {pulsar.name} is too loud to fit. "
             "Check its timing solution and any noise values that are given, or leave it out with --exclude."
         ) from error
-    dropped = [trial.term for trial in trials if not trial.kept]
+    dropped = [term for term, trial in zip(candidates, trials, strict=True) if not trial.kept]
     noise = {each.parameter: each.value for each in found} | _other_entries(fit, dropped, model, array_span_s)
     return PulsarFit(
         name=pulsar.name,
         noise={key: value if isinstance(value, int) else float(value) for key, value in sorted(noise.items())},
         estimates=[each for each in found if each.parameter not in terms.held],
-        tried=[TriedTerm(name_of(trial.term, pulsar.name), trial.log_bayes_factor, trial.kept) for trial in trials],
+        tried=trials,
         log_likelihood=fit.best.at.log_likelihood,
         converged=fit.best.converged,
     )

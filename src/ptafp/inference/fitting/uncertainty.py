@@ -10,11 +10,17 @@ from ptafp.inference.fitting.marginal import Marginal
 from ptafp.inference.fitting.maximise import Maximum
 from ptafp.inference.fitting.objective import Objective
 from ptafp.inference.fitting.white import NEGLIGIBLE
-from ptafp.inference.grids.surface import FINE_GAMMA, surface
+from ptafp.inference.grids.red_noise import FINE_GAMMA
+
+_LEAST_EIGENVALUE = 1e-14  # of a matrix with a unit diagonal: anything smaller is rounding
+_LEAST_SKEW = 1e-6  # keeps the formula from 0/0, where it tends to a symmetric interval
+_LEAST_ROOT = 0.1  # an interval that has no upper end stops at a thousand times the variance
 
 
 @dataclass(frozen=True)
-class Estimate:
+class FittedValue:
+    """A parameter's most likely value, and the ends of its confidence interval."""
+
     parameter: str
     value: float
     low: float
@@ -30,7 +36,7 @@ def covariance(objective: Objective, information: Array, chosen: Array | None = 
     lengths = np.sqrt(np.outer(matrix.diagonal(), matrix.diagonal()))
     values, vectors = linalg.eigh(matrix / lengths)
     found = np.zeros_like(information)
-    found[block] = (vectors / np.maximum(values, 1e-14)) @ vectors.T / lengths
+    found[block] = (vectors / np.maximum(values, _LEAST_EIGENVALUE)) @ vectors.T / lengths
     return found
 
 
@@ -38,24 +44,24 @@ def _reach(objective: Objective, at: Marginal, directions: Array, sigmas: float)
     """(2, directions): how many standard errors an interval reaches down and up along each direction.
 
     A variance's likelihood is skewed. It is matched, in its third derivative, to that of a scaled χ², which is
-    nearly Gaussian in the variance's inverse cube root.
+    nearly Gaussian in the variance's inverse cube root (Sprott 1973, Biometrika 60, 457).
     """
     responses = at.apply(objective.white.change(directions, at.weighted_residuals[:, None]))
     skew = (responses * objective.white.change(directions, responses)).sum(axis=0) / 2
-    skew = np.where(np.abs(skew) > 1e-6, skew, 1e-6)
-    roots = np.clip(1 - np.outer([-sigmas, sigmas], skew) / 3, 0.1, None)
+    skew = np.where(np.abs(skew) > _LEAST_SKEW, skew, _LEAST_SKEW)
+    roots = np.clip(1 - np.outer([-sigmas, sigmas], skew) / 3, _LEAST_ROOT, None)
     return np.array((roots**-3 - 1) / skew)
 
 
-def _white(objective: Objective, best: Maximum, spread: Array, sigmas: float, equad: str) -> list[Estimate]:
+def _white(objective: Objective, best: Maximum, spread: Array, sigmas: float, equad: str) -> list[FittedValue]:
     """Each interval runs along the ridge on which the other parameters follow that one."""
-    components, x = objective.white.components, best.x[: objective.whites]
+    components, x = objective.white.components, best.x[: objective.white_count]
     spread = spread[: len(x), : len(x)]
     scaled = ("dmequad", "equad") if equad == "t2equad" else ("dmequad",)  # by their EFAC, which comes just before
-    slopes = np.eye(len(x))
+    gradients = np.eye(len(x))
     for i in (i for i, component in enumerate(components) if component.quantity in scaled):
-        slopes[i - 1, i] = -x[i] / x[i - 1]
-    directions = spread @ slopes / np.sqrt(np.einsum("ij,ik,kj->j", slopes, spread, slopes))
+        gradients[i - 1, i] = -x[i] / x[i - 1]
+    directions = spread @ gradients / np.sqrt(np.einsum("ij,ik,kj->j", gradients, spread, gradients))
     down, up = _reach(objective, best.at, directions, sigmas)
     found = []
     for i, component in enumerate(components):
@@ -68,14 +74,14 @@ def _white(objective: Objective, best: Maximum, spread: Array, sigmas: float, eq
         quantity = equad if component.quantity == "equad" else component.quantity
         name = "_".join(filter(None, (objective.pulsar.name, component.label, quantity)))
         if component.is_factor:
-            found.append(Estimate(name, value, low, high))
+            found.append(FittedValue(name, value, low, high))
         else:
             logarithms = np.log10(np.maximum([value, low, high], NEGLIGIBLE))
-            found.append(Estimate(f"{name.removesuffix(quantity)}log10_{quantity}", *logarithms))
+            found.append(FittedValue(f"{name.removesuffix(quantity)}log10_{quantity}", *logarithms))
     return found
 
 
-def estimates(objective: Objective, best: Maximum, confidence: float, equad: str) -> list[Estimate]:
+def estimates(objective: Objective, best: Maximum, confidence: float, equad: str) -> list[FittedValue]:
     """A power law's intervals come from its profile likelihood, which is far from a Gaussian unless it is loud."""
     x, sigmas = best.x, float(special.ndtri((1 + confidence) / 2))
     spread = covariance(objective, best.information)
@@ -85,12 +91,12 @@ def estimates(objective: Objective, best: Maximum, confidence: float, equad: str
         columns = objective.columns_of(process)
         if not margins[columns].any():
             continue
-        profile = surface(objective, x, best.at, process, FINE_GAMMA)
+        profile = objective.grid(x, best.at, process, FINE_GAMMA)
         alone = covariance(objective, best.information, np.array(columns))
         for axis, column in enumerate(columns):
-            # The surface holds all other noise, so it is widened by as much as that noise widens the covariance.
+            # The grid holds all other noise, so it is widened by as much as that noise widens the covariance.
             widening = spread[column, column] / alone[column, column] if margins[column] else 1.0
             least, most = profile.interval(axis, widening * sigmas**2 / 2)
             low[column], high[column] = min(least, x[column]), max(most, x[column])
-    others = [Estimate(objective.names[i], x[i], low[i], high[i]) for i in range(objective.whites, len(x))]
+    others = [FittedValue(objective.names[i], x[i], low[i], high[i]) for i in range(objective.white_count, len(x))]
     return _white(objective, best, spread, sigmas, equad) + others

@@ -17,8 +17,8 @@ from ptafp.noise.white import WhiteNoise
 from ptafp.reduction.whiten import Whitener, epoch_matrix, linked_epochs
 
 NEGLIGIBLE = 1e-10  # in s, or in pc/cm³: the EQUAD or ECORR that stands for none, as a logarithm needs one
-_EFAC_BOUNDS = (0.01, 100.0)
-_LARGEST_SIZE = 1e3  # an EQUAD or ECORR, in typical errors
+_EFAC_BOUNDS = (0.01, 100.0)  # ten times beyond any plausible value, so that a wrong error shows in the fit
+_LARGEST_SIZE = 1e3  # of an EQUAD or ECORR, in typical errors, and likewise beyond any plausible value
 
 
 @dataclass(frozen=True)
@@ -52,10 +52,10 @@ class WhiteComponents:
             parts = [("", rows, white.efac[code], white.equad_s[code])]
             if pulsar.dm is not None:
                 parts.append(("dm", toas + rows, white.dm_efac[code], white.dm_efac[code] * white.dm_equad[code]))
-            for prefix, own, efac, equad in parts if rows.size else []:
-                unit = float(np.median(errors[own]))
-                on_rows.append((Component(name, f"{prefix}efac", 1.0, efac), own, errors[own] ** 2))
-                on_rows.append((Component(name, f"{prefix}equad", unit, equad), own, np.full(len(own), unit**2)))
+            for prefix, part, efac, equad in parts if rows.size else []:
+                unit = float(np.median(errors[part]))
+                on_rows.append((Component(name, f"{prefix}efac", 1.0, efac), part, errors[part] ** 2))
+                on_rows.append((Component(name, f"{prefix}equad", unit, equad), part, np.full(len(part), unit**2)))
         for label, found, size_s in self._ecorrs(pulsar, white):
             unit = float(np.median(errors[np.concatenate(found)]))
             on_epochs.append((Component(label, "ecorr", unit, size_s), found))

@@ -71,8 +71,8 @@ def checkpoint_folder(folder: Path, identity: str, origin: str, can_continue: Ca
         inherited.rename(checkpoint)
     elif others:
         log.warning(
-            "%s: starting a new chain. The unfinished one in %s is kept, but had other data, priors, seed or "
-            "rounding (another CPU or BLAS thread count).",
+            "%s: starting a new chain. The unfinished one in %s is kept, but had other data, priors, seed, "
+            "likelihood or rounding (another CPU or BLAS thread count).",
             folder,
             listing(other.name for other in others),
         )

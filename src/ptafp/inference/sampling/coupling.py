@@ -12,7 +12,7 @@ from itertools import combinations
 import numpy as np
 
 from ptafp.common.units import Array
-from ptafp.inference.sampling.proposals import Cells
+from ptafp.inference.grids.red_noise import Cells
 
 _DRAWS = 100  # that measure the share of a grid that has to move, to within 0.05
 _DIFFERENT = 0.15  # a pulsar is carried if that share is above this. Carrying more would only add their grids' errors.

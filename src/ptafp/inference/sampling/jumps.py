@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ptafp.common.units import Array
-from ptafp.inference.grids.proposal import grid_proposal
+from ptafp.inference.grids.red_noise import Cells, adaptive_grids
 from ptafp.inference.sampling.coupling import Coupling
 from ptafp.inference.sampling.posterior import ParameterBlock, Posterior
 from ptafp.inference.sampling.proposals import (
@@ -129,12 +129,23 @@ class Jumps:
             history.append(x)
         return np.array(history)
 
+    def _grid_proposal(self, block: ParameterBlock, x: Array, beta: float, is_rough: bool) -> Cells:
+        """Each pulsar's likelihood for one block of power laws, with all other parameters as in `x`."""
+
+        def log_likelihood(which: Array, points: Array) -> Array:
+            moved = x.copy()
+            moved[block.columns[which]] = points
+            return beta * np.maximum(self.posterior.evaluate(moved, block.pulsars[which]), -1e100)
+
+        bounds = np.column_stack([self.posterior.low, self.posterior.high])[block.columns[0]]
+        return Cells.of(adaptive_grids(log_likelihood, bounds, len(block.pulsars), is_rough), bounds)
+
     def fit_sweep(self, references: list[Array], beta: float, is_rough: bool = False) -> None:
         """Make grids at each of these points."""
         self._centres = np.array(references)[:, self.posterior.common]
         self._grids, self._couplings = [[] for _ in references], []
         for block in self.posterior.power_laws:
-            cells = [grid_proposal(self.posterior, block, x, beta, is_rough) for x in references]
+            cells = [self._grid_proposal(block, x, beta, is_rough) for x in references]
             for grids, grid in zip(self._grids, cells, strict=True):
                 grids.append(Mixture(grid, self._blind(block.columns[0]), _BLIND_SHARE))
             if len(cells) > 1:

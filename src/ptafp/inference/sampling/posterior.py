@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ptafp.common.units import Array
-from ptafp.likelihood.noise import Likelihood
+from ptafp.likelihood.lanes import LaneSolver
 from ptafp.noise.model import RedModel
 from ptafp.noise.processes import COMMON, Process
 from ptafp.noise.terms import BASES
@@ -57,7 +57,7 @@ class Posterior:
 
     def __init__(self, array: ReducedArray, bounds: Array) -> None:
         model = array.model
-        self.array, self._likelihood = array, Likelihood(array)
+        self.array, self._solver = array, LaneSolver(array)
         self.pulsars = len(array.pulsars)
         self._free = np.array([model.parameters.index(name) for name in model.free])
         self._values = bounds[:, 0].copy()
@@ -82,7 +82,7 @@ class Posterior:
 
     def evaluate(self, x: Array, pulsars: Array | None = None) -> Array:
         """Some pulsars' terms, without the cache."""
-        return self._likelihood.terms(self.values(x), pulsars)
+        return self._solver.log_likelihoods(self.values(x), pulsars)
 
     def terms(self, x: Array) -> Array:
         terms = self._cache.get(x.tobytes())

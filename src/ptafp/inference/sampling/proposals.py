@@ -148,37 +148,3 @@ class MultipleTry:
         forward = np.logaddexp.reduce(log_weights[1:])
         log_weights[chosen] = -np.inf  # on the way back, the current point stands in its place
         return points[[chosen]], guesses[:1] - guesses[chosen] + forward - np.logaddexp.reduce(log_weights)
-
-
-class Cells:
-    """An independence proposal that is constant on each cell of a grid, mixed with the prior.
-
-    The weights are (n, rows, columns), and each block's grid covers its own box, `low` to `high` (n, 2).
-    """
-
-    _PRIOR_SHARE = 0.04
-
-    def __init__(self, weights: Array, low: Array, high: Array, prior: Uniform) -> None:
-        self._shape, self._prior = np.array(weights.shape[1:]), prior
-        self._low, self._step = low, (high - low) / self._shape
-        self._blocks = np.arange(len(weights))
-        flat = weights.reshape(len(weights), -1)
-        flat = flat / flat.sum(axis=1, keepdims=True)
-        self._density = (1 - self._PRIOR_SHARE) * flat / self._step.prod(axis=1, keepdims=True)
-        self._floor = self._PRIOR_SHARE / np.prod(prior.high - prior.low)
-        self._cumulative = np.cumsum(flat)  # block i fills the range from i to i + 1
-
-    def log_density(self, points: Array) -> Array:
-        place = np.floor((points - self._low) / self._step).astype(int)
-        inside = ((place >= 0) & (place < self._shape)).all(axis=1)
-        cell = (place[:, 0] * self._shape[1] + place[:, 1]) * inside
-        return np.log(inside * self._density[self._blocks, cell] + self._floor)
-
-    def __call__(self, current: Array, rng: np.random.Generator) -> tuple[Array, Array]:
-        blocks, cells = self._blocks, self._density.shape[1]
-        cell = np.searchsorted(self._cumulative, blocks + rng.random(len(blocks))) - blocks * cells
-        corner = np.column_stack(np.divmod(np.clip(cell, 0, cells - 1), self._shape[1]))
-        proposed = self._low + (corner + rng.random(current.shape)) * self._step
-        from_prior = rng.random(len(blocks)) < self._PRIOR_SHARE
-        proposed[from_prior] = self._prior(current, rng)[0][from_prior]
-        return proposed, self.log_density(current) - self.log_density(proposed)

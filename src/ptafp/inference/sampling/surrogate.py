@@ -1,9 +1,9 @@
 """A cheap surrogate of ln L as a function of the common parameters. It steers their jump, and biases nothing.
 
 A reduced pulsar has the covariance K = I + R Φ Rᵀ, for its triangular basis R and the variances Φ of its modes. K is
-diagonal in some basis at typical noise, and stays nearly so nearby. With z the residuals in that basis, and K's diagonal
-alone, ln L = −½ Σ (z² / K + ln K). A few hundred of those terms hold nearly all that the array says of the common
-process, and they follow each pulsar's intrinsic noise as it takes over the low frequencies.
+diagonal in some basis at typical noise, and stays nearly so nearby. With z the residuals in that basis, and K's
+diagonal alone, ln L = −½ Σ (z² / K + ln K). A few hundred of those terms hold nearly all that the array says of the
+common process, and they follow each pulsar's intrinsic noise as it takes over the low frequencies.
 """
 
 import numpy as np

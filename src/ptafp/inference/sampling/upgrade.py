@@ -23,7 +23,7 @@ from ptafp.inference.sampling.routes import Route
 # origin is unrecorded then have to be refused too.
 _SAMPLER_REVISION = 1
 _TOLERANCE = 1e-4  # in ln posterior or in a parameter: above the six stored decimals, and far below any effect
-_ROWS_TRIED = 10  # of each chain. Other data change the posterior at nearly every row.
+_ROWS_TRIED = 100  # of each chain. A faulty likelihood need not show at every row.
 _UNIFORMS_A_ROW, _UNIFORMS_A_PARAMETER = 200, 30  # more than a row's common jump takes, and each parameter's step
 
 
@@ -57,7 +57,7 @@ def can_continue(route: Route, seed: int, origin: str, chains: Sequence[SavedCha
 def _has_posterior(sampler: Any, rows: Array) -> bool:
     """Whether every row lies in this run's priors, and has the log posterior that this run would give it."""
     points, stored = rows[:, : sampler.ndim].copy(), rows[:, sampler.ndim]
-    tried = slice(None, None, len(rows) // _ROWS_TRIED)
+    tried = slice(None, None, max(len(rows) // _ROWS_TRIED, 1))
     is_in_priors = np.isfinite([sampler.logp(point) for point in points]).all()
     log_posteriors = (sampler.logp(point) + sampler.logl(point) for point in points[tried])
     return bool(is_in_priors and np.allclose(list(log_posteriors), stored[tried], rtol=0, atol=_TOLERANCE))
