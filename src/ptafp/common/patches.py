@@ -1,7 +1,7 @@
 """Every change that ptafp makes to another library's internals. Each has a test that fails once it stops applying."""
 
 import sys
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 
@@ -35,3 +35,21 @@ def mend_stock_jumps(jumps: Any) -> None:
     jumps.pmap = {name: where.start for name, where in jumps.pmap.items()}
     # They also choose from lists made from sets, whose order differs from run to run.
     jumps.snames = {name: sorted(group, key=str) for name, group in jumps.snames.items()}
+
+
+def mend_stale_priors(pta: Any) -> None:
+    """Stop enterprise 3.5 from giving a wrong likelihood when a process returns to its last values but one.
+
+    A process remembers the last two sets of values for which it computed its Φ, but keeps only the last Φ. So after a
+    rejected jump it goes on with the rejected one. Remembering one set is right.
+    """
+
+    def construct(signal: Any, params: Any) -> None:
+        type(signal)._construct_prior(signal, params)
+        remembered = getattr(signal, "_cache_list__construct_prior", [])
+        if len(remembered) > 1:
+            del signal._cache__construct_prior[remembered.pop(0)]
+
+    for signal in pta.signals.values():
+        if hasattr(signal, "_construct_prior"):
+            signal._construct_prior = partial(construct, signal)

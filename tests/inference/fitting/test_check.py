@@ -32,6 +32,7 @@ def test_it_matches_a_dense_calculation():
     assert found.share_above_band == pytest.approx(above.mean(), rel=1e-7)
 
 
+@pytest.mark.slow
 def test_its_probabilities_are_uniform_under_the_true_model():
     """The band is so fine that neighbouring shares are nearly the same."""
     rows = [checked(drawn(BARE, TRUTH, seed), band=np.arange(4, 41) / 4 / BARE.span_s) for seed in range(250)]

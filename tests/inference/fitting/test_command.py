@@ -9,6 +9,7 @@ import pytest
 import ptafp
 from ptafp.inference.fitting import array
 from ptafp.inference.fitting.check import read_check
+from ptafp.noise.terms import BASES
 from tests import builders
 
 PULSARS = builders.array(3, epochs=40)
@@ -45,13 +46,14 @@ def test_it_replaces_only_its_own_files(release, command):
 def test_workers_give_the_same_fit_also_with_a_term_from_outside(monkeypatch):
     monkeypatch.setattr(array, "_TOAS_WORTH_WORKERS", 0)
     basis = ptafp.Basis("low_band", weights=lambda pulsar: pulsar.radio_mhz < 1000)
-    monkeypatch.setitem(array.BASES, basis.name, basis)
+    monkeypatch.setitem(BASES, basis.name, basis)
     model = ptafp.ModelOptions(red_components=5, components={"low_band": 3})
     alone, shared = (ptafp.fit_noise(PULSARS, (), model, workers=workers).noise for workers in (1, 2))
     assert list(alone) == list(shared)
     np.testing.assert_allclose(list(alone.values()), list(shared.values()), atol=1e-6)
 
 
+@pytest.mark.slow
 def test_the_workflow_fits_the_pulsars_that_have_no_noise_values(tmp_path, workflow):
     (tmp_path / "data").mkdir()
     own = builders.noise(PULSARS[:1], common=False)

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import ptafp
+from ptafp.inference.sampling.posterior import Posterior
 from tests import builders
 from tests.builders import MODEL
 
@@ -125,4 +126,8 @@ def test_the_enterprise_route_is_seeded_and_resumes(peers, tmp_path, caplog):
     assert "Resuming from 200" in caplog.text and len(second.samples) == 301
     np.testing.assert_array_equal(first.samples[:201], second.samples[:201])
     assert "draw_from_red_prior" in (tmp_path / "a/jumps.txt").read_text()
+    array = ptafp.prepare(PULSARS, NOISE, MODEL, frequencies=1).array
+    posterior = Posterior(array, options.bounds(array.model))
+    for chain in (first, second):
+        assert np.ptp([posterior.log_likelihood(row[:6].copy()) - row[7] for row in chain.samples]) < 1e-4
     assert first.diagnostics["burn_in_rows"] == 75 and np.ptp(first.samples[:, :6], axis=0).all()

@@ -87,3 +87,12 @@ def test_its_enterprise_chain_is_refused_for_its_wrong_likelihoods(peers, tmp_pa
     log_likelihoods = np.array([posterior.log_likelihood(row[:7].copy()) for row in chain.rows])
     chain.rows[:, 7] = log_likelihoods + chain.rows[0, 7] - log_likelihoods[0]
     assert [upgrade.can_continue(route, seed, "any origin", [chain]) for seed in (0, 1)] == [True, False]
+
+
+def test_a_search_warns_of_its_finished_enterprise_chains(tmp_path, caplog):
+    pulsars, noise = unpacked(tmp_path)
+    record = tmp_path / "finished/diagnostics.json"
+    for is_warned in (False, True):
+        ptafp.prepare(pulsars, noise, MODEL, chain=tmp_path / "finished", frequencies=1)
+        assert ("may be biased" in caplog.text) == is_warned
+        record.write_text(record.read_text().replace('"reduced"', '"enterprise"'))

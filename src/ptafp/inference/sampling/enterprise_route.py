@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ptafp.common.errors import InputError
-from ptafp.common.patches import mend_stock_jumps
+from ptafp.common.patches import mend_stale_priors, mend_stock_jumps
 from ptafp.common.pulsar import Labels, Pulsar
 from ptafp.common.seeds import seed_global_state, stream
 from ptafp.common.store import fingerprint
@@ -125,6 +125,7 @@ def enterprise_pta(pulsars: Sequence[Pulsar], model: NoiseModel, bounds: Array) 
         constants |= values
     pta = signal_base.PTA(collections)
     pta.set_default_params(constants | {name: model.red.given[name] for name in model.red.fixed})
+    mend_stale_priors(pta)
     return pta
 
 

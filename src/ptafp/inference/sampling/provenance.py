@@ -49,6 +49,12 @@ def check_provenance(chain: Chain, array: ReducedArray, accept: bool) -> None:
     if chain.diagnostics is None or "model" not in chain.diagnostics:
         return
     then, now = chain.diagnostics, describe(array)
+    if _has_stale_priors(then):
+        log.warning(
+            "%s: was sampled by ptafp 0.1.0 with enterprise 3.5, whose likelihood was wrong after some rejected jumps. "
+            "The chain may be biased. Sample it again.",
+            chain.source,
+        )
     differences = list(_option_differences(then["model"], now["model"]))
     if "pulsars" in then:  # the first release recorded only the options
         has_common = any(name.startswith(f"{COMMON}_") for name in chain.names)
@@ -67,6 +73,13 @@ def check_provenance(chain: Chain, array: ReducedArray, accept: bool) -> None:
             f"{cause} Use the chain's own, or sample again. To use it all the same, set --accept-other-chain."
         )
     log.warning("%s It is used all the same, as asked.", cause)
+
+
+def _has_stale_priors(record: dict[str, Any]) -> bool:
+    """Whether enterprise's likelihood made the chain without `patches.mend_stale_priors`."""
+    versions = record.get("versions", {})
+    is_unmended = versions.get("ptafp") == "0.1.0" and versions.get("enterprise-pulsar", "").startswith("3.5")
+    return is_unmended and record.get("sampler", {}).get("likelihood") == "enterprise"
 
 
 def _is_same(first: Any, second: Any) -> bool:
