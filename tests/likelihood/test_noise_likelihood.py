@@ -106,6 +106,7 @@ def test_matches_enterprise_on_simulated_pulsars(peers):
     assert_matches_enterprise(builders.array(), builders.noise(builders.array()), MODEL, 1e-6)
 
 
+@pytest.mark.slow
 def test_matches_enterprise_on_real_pulsars_with_ecorr(peers, shared):
     import json
 

@@ -36,6 +36,7 @@ np.testing.assert_allclose(*found, rtol=1e-9)
 """
 
 
+@pytest.mark.slow
 def test_the_gpu_batching_path_agrees_on_the_cpu(pytestconfig):
     """In a process with one thread: on a CPU, batched LAPACK calls on large matrices can deadlock XLA's pool."""
     environment = os.environ | {"PJRT_NPROC": "1"}

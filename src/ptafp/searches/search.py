@@ -21,7 +21,6 @@ from ptafp.likelihood.products import Products
 from ptafp.noise.processes import Process
 from ptafp.reduction.reduced import ReducedArray
 from ptafp.searches.draws import Draws
-from ptafp.searches.stored_warnings import keeps_warnings  # noqa: F401  # TRANSITIONAL
 
 if TYPE_CHECKING:
     from ptafp.likelihood.jax_solver import JaxSolver

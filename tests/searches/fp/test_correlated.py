@@ -60,6 +60,7 @@ def background():
     return arrays, np.array([model.red.given[name] for name in model.red.parameters])
 
 
+@pytest.mark.slow
 def test_under_a_strong_background_only_correlated_fp_follows_chi_squared(background):
     arrays, values = background
     correlated = np.array([joint_products(array, values).two_fp()[0] for array in arrays])
@@ -69,6 +70,7 @@ def test_under_a_strong_background_only_correlated_fp_follows_chi_squared(backgr
     assert ordinary.var() > 1.5 * 160
 
 
+@pytest.mark.slow
 def test_detection_rates_start_at_the_false_alarm_rate(background):
     arrays, values = background
     rng = np.random.default_rng(0)
@@ -77,6 +79,20 @@ def test_detection_rates_start_at_the_false_alarm_rate(background):
     assert [correlated[0], calibrated[0]] == pytest.approx([0.1, 0.1], abs=0.05)  # 3σ
     assert ordinary[0] > calibrated[0]
     assert min(correlated[-1], calibrated[-1]) > 0.99
+
+
+def test_the_scatter_of_ordinary_fp_under_a_background_matches_a_dense_solve():
+    """The eigenvalues of Q⁻¹ cov(P), which weight its χ² terms, are the same in any basis of the sinusoids."""
+    search = ptafp.prepare(PULSARS, NOISE, MODEL, frequencies=FREQUENCIES)
+    products, covariance = ordinary_products(search.array, search.draws.point, 1)
+    waves = linalg.block_diag(*(dense.waves(p.toas_s, FREQUENCIES[1:2]) for p in PULSARS))
+    weighted = linalg.block_diag(*dense.precisions(PULSARS, NOISE, MODEL)) @ waves
+    information = waves.T @ weighted
+    expected = linalg.eigvalsh(
+        information + weighted.T @ dense.cross_covariance(PULSARS, NOISE, 4) @ weighted, information
+    )
+    np.testing.assert_allclose(linalg.eigvalsh(covariance, products.information[0]), expected, rtol=1e-7)
+    assert np.ptp(expected) > 0.1
 
 
 def test_the_optimal_statistic_matches_a_dense_sum():

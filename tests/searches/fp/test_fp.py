@@ -76,6 +76,7 @@ print(np.abs(ours.two_fp.values / theirs - 1).max())
 """
 
 
+@pytest.mark.slow
 def test_matches_fastfp_with_ecorr(peers, pytestconfig):
     done = subprocess.run(
         [sys.executable, "-c", FASTFP], cwd=pytestconfig.rootpath, capture_output=True, text=True, timeout=600

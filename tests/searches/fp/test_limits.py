@@ -76,6 +76,7 @@ def test_the_sensitivity_curve_has_its_detection_rate(experiment):
     assert (two_fp > stats.chi2.isf(1e-3, 12)).mean() == pytest.approx(0.7, abs=0.027)
 
 
+@pytest.mark.slow
 def test_limits_cover_the_true_strain(experiment):
     """The limit rises with 2Fp, so it covers a source whenever its 2Fp passes the value at which they are equal."""
     from ptafp.calibration.limits import _inject
@@ -101,6 +102,7 @@ def test_an_invisible_frequency_has_no_limit():
     assert ptafp.upper_limits(search).strain_limit.item() == np.inf
 
 
+@pytest.mark.slow
 def test_free_noise_raises_the_strains_and_keeps_those_of_fixed_noise_under_their_own_names():
     held = limits(PULSARS, false_alarm=0.01)[0]
     search = ptafp.prepare(PULSARS, NOISE, replace(MODEL, common_gamma=13 / 3), frequencies=[FREQUENCY])
