@@ -9,6 +9,7 @@ import ptafp
 from ptafp.common import memory
 from ptafp.common.store import fingerprint
 from ptafp.likelihood.covariance import chi_squared
+from ptafp.likelihood.solver import Solver
 from ptafp.noise.model import build_model
 from ptafp.noise.selections import epochs as ecorr_epochs
 from ptafp.reduction import spans
@@ -82,3 +83,12 @@ def test_blocks_of_rows_change_no_result_and_the_pulsar_is_left_as_it_was(monkey
     expected = dense.shares([pulsar], builders.noise([pulsar]), MODEL, frequency_hz)[0]
     np.testing.assert_allclose(builders.two_fp([pulsar], frequencies=frequency_hz), expected, rtol=1e-8)
     assert fingerprint(pulsar) == before
+
+
+def test_a_search_reduces_its_pulsars_again_at_other_frequencies():
+    pulsars, frequency_hz = builders.array(), np.array([4e-9, 1.1e-8, 7e-8])
+    noise = builders.noise(pulsars)
+    search = ptafp.prepare(pulsars, noise, builders.MODEL, frequencies=2)
+    array = search.reduce_at(frequency_hz).at_frequencies([2, 0])
+    found = next(Solver(array).batches(search.draws.values)).shares()[0]
+    np.testing.assert_allclose(found, dense.shares(pulsars, noise, builders.MODEL, frequency_hz[[2, 0]]), rtol=1e-8)

@@ -159,8 +159,8 @@ class CorrelatedLikelihood:
         return found.reshape(self.residual_overlaps.shape)
 
     @cached_property
-    def _inverse(self) -> Array:
-        """S⁻¹, of which only the upper triangle is filled in."""
+    def inverse(self) -> Array:
+        """The upper triangle of S⁻¹, with zeros below the diagonal: filling those in would cost a pass over it all."""
         return linalg.lapack.dpotri(self.factor.lower, lower=True)[0].T
 
     def pulsar_products(self, vectors: Sequence[Array]) -> PulsarProducts:
@@ -184,7 +184,7 @@ class CorrelatedLikelihood:
         # Each vector touches one pulsar's coefficients, so S⁻¹ itself is cheaper than solving for them all.
         for j in range(count):
             block = slice(j * size, (j + 1) * size)
-            column = self._inverse[: block.stop, block].copy()  # the blocks of the pulsars up to j, with pulsar j
+            column = self.inverse[: block.stop, block].copy()  # the blocks of the pulsars up to j, with pulsar j
             column[block] += np.triu(column[block], 1).T
             solved = (overlaps[:, j].reshape(-1, size) @ column.T).reshape(sets, n, j + 1, size)
             information[:, : j + 1, :, j] = -(overlaps[:, : j + 1] @ solved.transpose(0, 2, 3, 1))

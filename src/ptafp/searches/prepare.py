@@ -1,6 +1,7 @@
 """From pulsars to a search."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from ptafp.common.files import PathLike
@@ -62,4 +63,4 @@ def prepare(
         samples = chain if chain is None or isinstance(chain, Chain) else read_chain(chain, burn_in)
         array = reduce_array(ours, noise_model, frequency_hz)
         chosen = choose_draws(array, samples, draws, seed, accept_other_chain, allow_missing=fits_noise)
-    return Search(array, chosen, device, tuple(warnings))
+    return Search(array, chosen, device, tuple(warnings), partial(reduce_array, ours, noise_model))

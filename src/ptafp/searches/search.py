@@ -3,8 +3,8 @@
 import json
 import logging
 import math
-from collections.abc import Sequence
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -39,12 +39,15 @@ class Search:
         draws: The noise parameters: the `point` estimate, and `values` as (draws, parameters).
         device: Where JAX runs.
         warnings: Those that preparing it gave. Every result stores them.
+        reduce_at: Reduces the same pulsars with the same model at other frequencies, in Hz. It is None where the
+            search was made from reduced data alone.
     """
 
     array: ReducedArray
     draws: Draws
     device: str = "auto"
     warnings: tuple[str, ...] = ()
+    reduce_at: Callable[[Array], ReducedArray] | None = field(default=None, repr=False, compare=False)
 
     @cached_property
     def kernel(self) -> "JaxSolver":
