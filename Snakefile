@@ -2,7 +2,7 @@
 
 from snakemake.utils import min_version
 
-min_version("9.0")
+min_version("9.20")
 
 
 include: "workflow/rules/common.smk"
@@ -14,6 +14,10 @@ include: "workflow/rules/summarise.smk"
 include: "workflow/rules/bayes.smk"
 include: "workflow/rules/campaign.smk"
 include: "workflow/rules/present.smk"
+include: "workflow/rules/statistics.smk"
+
+
+report: "workflow/report/workflow.rst"
 
 
 rule all:
@@ -30,6 +34,12 @@ for target, files in checked(named_targets).items():
             target
         input:
             files,
+
+
+onstart:
+    if PROBLEMS:
+        raise WorkflowError("No job was started, because of the error above.")
+    os.environ.update(PTAFP_FORCED=json.dumps(forced_jobs()))
 
 
 onsuccess:

@@ -9,11 +9,13 @@ import pytest
 import xarray as xr
 
 import ptafp
+from ptafp.report.figures import registry
 from ptafp.report.findings import NoiseCheck
 from ptafp.report.page import write_report
 from ptafp.report.simulation_verdict import simulation_verdict
 from ptafp.report.verdict import dataset_verdict
 from ptafp.searches.fp.false_alarm import p_local
+from ptafp.searches.record import REGISTERED
 from tests import builders
 
 PULSARS = builders.array()
@@ -137,19 +139,27 @@ def test_a_simulation_study_is_judged_on_calibration_and_sources_found():
     assert "S/N 9 near 16 nHz is found in 3 of 10" in verdict.findings["loud"]
 
 
-def test_the_report_opens_with_the_verdict_and_warnings_and_goes_on_as_a_paper(quiet, tmp_path):
+def test_the_report_opens_with_the_verdict_and_warnings_and_goes_on_as_a_paper(quiet, tmp_path, monkeypatch):
+    """The statistic `toy` gets its section, its words, its figure and its table from its record alone."""
+    toy = ptafp.Statistic("toy", "", "", section="Toys", table_title="By toy", headline=lambda result: "A toy's words.")
+    monkeypatch.setitem(REGISTERED, "toy", toy)
+    monkeypatch.setitem(
+        registry._REGISTERED, "toy", replace(registry.figure_kinds()["scan"], kind="toy", table="toy.nc")
+    )
+    ptafp.save_result(quiet.assign_attrs(kind="toy"), tmp_path)
     for result in (ptafp.upper_limits(search(), injections=100), ptafp.candidates(search()), quiet):
         ptafp.save_result(result, tmp_path)
     kinds = ["limits", "toy", "candidates", "scan"]
-    for kind in kinds:
+    for number, kind in enumerate(kinds):
+        (tmp_path / f"{kind}.html").write_text(f"About {number}")
         (tmp_path / f"{kind}.png").write_bytes(b"")
     (tmp_path / "claims.csv").write_text("analysis,claim,paper\n")
     write_report(
         study="mine",
         figures=[tmp_path / f"{kind}.png" for kind in kinds],
         kinds=kinds,
-        captions=[f"About {number}" for number in range(4)],
-        results=[tmp_path / f"{kind}.nc" for kind in kinds if kind != "toy"],
+        captions=[tmp_path / f"{kind}.html" for kind in kinds],
+        results=[tmp_path / f"{kind}.nc" for kind in kinds],
         claims=tmp_path / "claims.csv",
         settings={"seed": 1},
         report=tmp_path / "report.html",
@@ -158,6 +168,7 @@ def test_the_report_opens_with_the_verdict_and_warnings_and_goes_on_as_a_paper(q
     page = (tmp_path / "report.html").read_text()
     text = html.unescape(re.sub("<[^>]*>", "", re.sub("(?s)<(nav|head)>.*?</\\1>", "", page)))
     order = ["No significant source", "h₀ <", "<b>far above", "1. The data", "2. The noise model", "3. The search"]
-    order += ["Figure 1. About 3", "Figure 2. About 2", "5. Upper limits", "Figure 3. About 0", "Figure 4. About 1"]
+    order += ["Figure 1. About 3", "Figure 2. About 2", "5. Upper limits", "Figure 3. About 0"]
+    order += ["6. Toys", "A toy's words.", "Figure 4. About 1", "By toy"]
     assert sorted(order, key=text.index) == order
     assert "paper" not in text and "candidate" not in text.replace("candidates.pdf", "")

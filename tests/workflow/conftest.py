@@ -1,7 +1,10 @@
 import contextlib
 import json
 import os
+import runpy
 import sys
+from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
@@ -13,18 +16,23 @@ from ptafp.pipeline.jobs import run_job
 def inline(monkeypatch):
     """Run Snakemake and its jobs in this process, which spares each job its seconds of start-up.
 
-    Returns the rules that ran. Only the glue in workflow/scripts/job.py is left out.
+    Returns the rules that ran. The scripts run too, but for the set-up of their process.
     """
-    from snakemake import cli, workflow
+    from snakemake import benchmark, cli, workflow
 
-    ran, exits = [], []
+    ran, exits, scripts = [], [], pipeline_folder() / "workflow/scripts"
+    forced_at = runpy.run_path(scripts / "ptafp_job.py")["forced_at"]
+    glue = SimpleNamespace(run=lambda job, function: run_job(job, function, forced_at(job)))
+    monkeypatch.setitem(sys.modules, "ptafp_job", glue)
+    monkeypatch.setenv("PTAFP_CACHE_DIR", os.environ["PTAFP_CACHE_DIR"])  # a forced job changes it
 
-    def run_script(path, basedir, input, output, params, wildcards, threads, resources, log, config, rule, *_):
+    def run_script(path, basedir, input, output, params, wildcards, threads, resources, log, config, rule, *more):
         assert not exits, "the process would have ended"
-        files = dict([*input.items(), *output.items()])
-        mark = files.pop("changes")
         ran.append(rule)
-        run_job(dict(params.items()), files, [each for each in input if each != mark], list(output), 1)
+        job = SimpleNamespace(input=input, output=output, params=params, wildcards=wildcards, threads=1, rule=rule)
+        record = next((each for each in more if isinstance(each, benchmark.BenchmarkRecord)), None)
+        with benchmark.benchmarked(benchmark_record=record):
+            runpy.run_path(str(scripts / Path(str(path)).name), {"snakemake": job})
 
     def refuse(status):
         exits.append(status)

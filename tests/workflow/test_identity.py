@@ -5,6 +5,7 @@ import os
 import shutil
 import subprocess
 import sys
+import time
 
 import pytest
 
@@ -63,7 +64,7 @@ def test_more_realisations_in_other_batches_leave_the_earlier_ones_alone(inline,
     assert ptafp.open_result(tmp_path / SUMMARY).sizes["realisation"] == 3
 
 
-def test_a_higher_cap_leaves_a_finished_chain_alone_and_a_higher_target_continues_it(inline, tmp_path):
+def test_a_higher_cap_leaves_a_finished_chain_alone_and_a_higher_goal_continues_it(inline, tmp_path):
     settings = merged(write_study(tmp_path), {"simulation": {"realisations": 1}})
     chain, sampled = tmp_path / "results/s/analyses/red/0000/chain/chain_1.txt", "results/s/summaries/red.csv"
     inline(tmp_path, settings, sampled)
@@ -113,6 +114,8 @@ def test_a_missing_input_stops_the_run_though_old_results_exist(inline, tmp_path
     with pytest.raises(AssertionError, match="failed"):
         inline(tmp_path, settings, SCAN)
     assert f"Error: {name.partition('/')[0]}: " in capfd.readouterr().err
+    (tmp_path / "moved").rename(tmp_path / name)
+    assert inline(tmp_path, settings, SCAN) == []  # so nothing was deleted
 
 
 def test_a_change_of_code_redoes_what_that_code_computed(tmp_path, pytestconfig, inline):
@@ -138,9 +141,9 @@ def test_a_change_of_code_redoes_what_that_code_computed(tmp_path, pytestconfig,
         return set(jobs(done.stdout)) - {"red_violins"}
 
     assert redone_after("reduction/reducer.py", "# A comment.\n") == set()
-    assert redone_after("figures/style.py", "BLUE = 'b'\n") == {"figure"}
-    assert redone_after("statistics/kernel.py", "NEW = 1\n") == {"scan", "scan_dataset", "summarise", "figure"}
-    assert redone_after("readers/hdf5.py", "NEW = 1\n") >= {"read", "reduce", "scan_dataset"}
+    assert redone_after("report/figures/style.py", "BLUE = 'b'\n") == {"figure"}
+    assert redone_after("searches/fp/scan.py", "NEW = 1\n") == {"scan", "scan_dataset", "summarise", "figure"}
+    assert redone_after("data/hdf5.py", "NEW = 1\n") >= {"read", "reduce", "scan_dataset"}
 
 
 def test_warnings_reach_the_results_and_the_report_also_from_an_earlier_run(inline, tmp_path):
@@ -188,3 +191,67 @@ def test_a_file_of_the_users_with_the_name_of_a_result_is_not_replaced(inline, t
     with pytest.raises(AssertionError, match="failed"):
         inline(tmp_path, settings, SCAN)
     assert own.read_text() == "mine" and "summary.csv, which ptafp did not write" in capfd.readouterr().err
+
+
+def test_forcing_redoes_realisations_and_chains_and_gives_the_same(inline, tmp_path):
+    settings = merged(write_study(tmp_path), {"simulation": {"realisations": 1}})
+    everything = inline(tmp_path, settings, SUMMARY)
+    before, root = ptafp.open_result(tmp_path / SUMMARY), tmp_path / "results/s"
+    chain = root / "analyses/red/0000/chain"
+    (chain / ".checkpoint-of-a-killed-run").mkdir()
+    (chain / "notes.txt").write_text("the user's")
+    kept = [root / "simulations/red/0000/realisation.npz", chain / "chain_1.txt", chain / ".samples.npz"]
+    kept.append(chain.with_name("scan.nc"))
+
+    def redone_by(*arguments):
+        dates = [path.stat().st_mtime_ns for path in kept]
+        ran = inline(tmp_path, settings, SUMMARY, *arguments)
+        return ran, [path.stat().st_mtime_ns > date for path, date in zip(kept, dates, strict=True)]
+
+    assert redone_by("--forcerun", "scan") == (["scan", "summarise"], [False, False, False, True])
+    assert redone_by("--forceall") == (everything, [True] * 4)
+    assert not list(chain.glob(".checkpoint-*")) and (chain / "notes.txt").exists()
+    assert ptafp.open_result(tmp_path / SUMMARY).identical(before)
+
+
+def test_snakemake_itself_sees_new_settings_and_newer_files(inline, tmp_path):
+    """With its trigger switched off, nothing is redone: so the trigger did the work, and not the result's record."""
+    settings, target = write_study(tmp_path), "results/my/reduced.npz"
+    inline(tmp_path, settings, target)
+    other = merged(settings, dataset(frequencies=2))
+    assert inline(tmp_path, other, target, "--rerun-triggers", "mtime") == []
+    assert inline(tmp_path, other, target) == ["reduce"]
+    shutil.rmtree(tmp_path / ".snakemake")
+    assert inline(tmp_path, other, target) == []
+    assert inline(tmp_path, settings, target, "--rerun-triggers", "mtime") == ["reduce"]
+
+
+def test_a_stale_result_keeps_its_date_and_one_from_the_future_is_not_taken_for_fresh(inline, tmp_path, capfd):
+    settings, target = write_study(tmp_path), "results/my/pulsars.npz"
+    inline(tmp_path, settings, target)
+    shutil.rmtree(tmp_path / "results/my/.provenance")
+    before = {path: path.stat().st_mtime_ns for path in tmp_path.glob("results/**/*")}
+    inline(tmp_path, settings, target, "--dry-run")
+    assert before == {path: path.stat().st_mtime_ns for path in tmp_path.glob("results/**/*")}
+    os.utime(tmp_path / target, (time.time() + 1e6,) * 2)
+    with pytest.raises(AssertionError, match="failed"):
+        inline(tmp_path, settings, SCAN)
+    assert "dated in the future" in capfd.readouterr().err
+    (tmp_path / target).touch()
+    assert inline(tmp_path, settings, target) == ["read"]
+
+
+def test_data_with_braces_in_a_name_or_a_date_in_the_future_are_read(inline, tmp_path):
+    settings, target = write_study(tmp_path), "results/my/pulsars.npz"
+    first, second = sorted(tmp_path.glob("data/*"))
+    first.rename(first.with_stem("{odd}"))
+    os.utime(second, (time.time() + 1e6,) * 2)
+    assert inline(tmp_path, settings, target) == ["read"]
+    assert inline(tmp_path, settings, target) == []
+
+
+def test_a_statistic_has_a_rule_of_its_name_unless_a_data_set_has_that(inline, tmp_path):
+    settings = write_study(tmp_path)
+    assert "candidates" in inline(tmp_path, settings, "results/my/candidates.nc")
+    settings["datasets"]["candidates"] = settings["datasets"]["my"]
+    assert "candidates_statistic" in inline(tmp_path, settings, "results/candidates/candidates.nc")

@@ -11,8 +11,10 @@ import pytest
 from scipy import linalg
 
 import ptafp
+from ptafp.pipeline.schema import merged
 from tests import builders, dense
 from tests.workflow.test_simulations import jobs
+from tests.workflow.tiny import write_study
 
 PULSARS = builders.array(2, epochs=16)
 FILES = ["toy_statistic.py", "toy_figure.py", "toy_spectrum.py", "toy_basis.py"]
@@ -92,8 +94,8 @@ def test_through_the_workflow(workflow, tmp_path):
         return set(planned) - {"my_loudest"}
 
     assert redone_after_editing("toy_figure.py") == {"figure"}
-    assert redone_after_editing("toy_statistic.py") == {"follow_up", "figure"}
-    assert redone_after_editing("toy_spectrum.py") >= {"reduce", "sample_dataset", "follow_up", "figure"}
+    assert redone_after_editing("toy_statistic.py") == {"loudest", "figure"}
+    assert redone_after_editing("toy_spectrum.py") >= {"reduce", "sample_dataset", "loudest", "figure"}
 
 
 def test_a_statistic_with_a_grid_of_its_own_follows_the_file_that_gives_it(workflow, tmp_path):
@@ -111,6 +113,28 @@ def test_a_statistic_with_a_grid_of_its_own_follows_the_file_that_gives_it(workf
     words = ["--plugin", "toy_targets.py", "aimed", "data", "--noise", "white.json", "--targets", "targets.txt"]
     assert ptafp_command(tmp_path, *words, "--out", "out")[0] == 0
     assert (tmp_path / "out/aimed.csv").read_text() == (tmp_path / "results/my/aimed.csv").read_text()
+
+
+def test_a_statistic_runs_on_simulations(workflow, tmp_path):
+    shutil.rmtree(tmp_path / "data")
+    settings = merged(write_study(tmp_path), {"plugins": FILES[:1], "analyses": {"red": {"loudest": {"scale": 2}}}})
+    (tmp_path / "config.yaml").write_text(json.dumps(settings))
+    assert {"loudest_batch", "summarise_loudest"} < set(jobs(workflow(tmp_path)))
+    root = tmp_path / "results/s"
+    gathered = ptafp.open_result(root / "summaries/red.loudest.nc")
+    expected = [2 * ptafp.open_result(root / f"analyses/red/000{i}").share_ml.max("pulsar") for i in range(2)]
+    np.testing.assert_allclose(gathered.largest_share, expected, rtol=1e-9)
+    table = pd.read_csv(root / "summaries/red.loudest.csv")
+    assert list(table) == ["realisation", "frequency_hz", "largest_share"] and gathered.scale == 2
+    np.testing.assert_allclose(table.largest_share, np.ravel(expected), rtol=1e-8)
+    page = (root / "report.html").read_text()
+    assert "Loudest: means of 2 realisations" in page and f"<td>{np.mean(expected, axis=0)[0]:.4g}</td>" in page
+
+    (tmp_path / FILES[0]).write_text((tmp_path / FILES[0]).read_text().replace("scale * ", "scale * 3 * "))
+    assert jobs(workflow(tmp_path, "results/s/summaries/red.loudest.nc")) == ["loudest_batch", "summarise_loudest"]
+    np.testing.assert_allclose(ptafp.open_result(root / "summaries/red.loudest.nc").largest_share / 3, expected)
+    printed = workflow(tmp_path, "--config", "analyses.red.follow_ups=[lodest]", status=2)
+    assert "analyses.red.follow_ups: 'lodest' is no statistic of a plugin. Did you mean 'loudest'?" in printed
 
 
 def test_the_development_page_shows_these_files(pytestconfig):

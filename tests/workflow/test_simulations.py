@@ -74,6 +74,14 @@ def test_captions_hold_this_runs_numbers(small):
     assert expected in (small / "results/small/report.html").read_text()
 
 
+def test_snakemakes_report_has_the_captions_and_the_long_rules_are_benchmarked(small, workflow, tmp_path):
+    shutil.copytree(small, tmp_path, dirs_exist_ok=True)
+    workflow(tmp_path, *SMALL, "--report", "snakemake.html")
+    assert "Its mean is" in (tmp_path / "snakemake.html").read_text()
+    benchmarks = [pd.read_csv(file, sep="\t") for file in small.glob("results/small/logs/sample/*.benchmark.tsv")]
+    assert benchmarks and all(table.s[0] > 0 for table in benchmarks)
+
+
 def test_six_pulsars_are_not_compared_with_the_paper(small):
     assert pd.read_csv(small / "results/small/claims.csv").empty
     assert "Comparison with the paper" not in (small / "results/small/report.html").read_text()
@@ -180,3 +188,10 @@ def test_python_in_a_path_with_a_space(tmp_path):
 def test_the_api_notebook_runs(pytestconfig):
     notebook = nbformat.read(pytestconfig.rootpath / "notebooks/scan_with_the_api.ipynb", 4)
     assert "image/png" in str(NotebookClient(notebook).execute().cells)
+
+
+def test_a_profiles_settings_for_follow_up_reach_each_statistics_rule(workflow, tmp_path):
+    resources = ["--set-resources", "follow_up:mem_mb=4321", "limits:mem_mb=1234"]
+    printed = workflow(tmp_path, "nanograv12", "-n", *resources)
+    memory = dict(re.findall(r"^(?:local)?rule (\w+):\n(?: .*\n)*? .*mem_mb=(\d+)", printed, re.MULTILINE))
+    assert (memory["skymap"], memory["limits"], memory["reduce"]) == ("4321", "1234", "2000")

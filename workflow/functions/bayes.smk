@@ -1,25 +1,31 @@
 # Inputs and parameters of the rules for the Bayes factors of simulations.
 
 from ptafp.signals.conventions import strain_at
-from ptafp.pipeline import bayes_settings
 
 COMPARED = list(SETTINGS.detection_rates.counts) if SETTINGS.detection_rates else []
+BAYES_BLOCK = 100  # realisations in one job. They share their factorisations, which cost as much as 50 of them.
+
+
+def harmonics(wildcards):
+    """The N of the k/T that are searched as well. With no source to search for, it defaults to the scan's."""
+    default = 0 if SETTINGS.searched_hz(wildcards.analysis) else analysis_of(wildcards).frequencies
+    return SETTINGS.bayes.frequencies or default
 
 
 def block_simulations(wildcards):
     scenario, wanted = analysis_of(wildcards).scenario, set(indices(wildcards.batch))
-    batches = bayes_settings.extended_batches(SETTINGS, wildcards.analysis)
+    batches = plan.extended_batches(SETTINGS, wildcards.analysis)
     return [f"{ROOT}/simulations/{scenario}/batches/{batch}.json" for batch in batches if wanted & set(indices(batch))]
 
 
 def block_minutes(wildcards, attempt):
-    frequencies = bayes_settings.harmonics(SETTINGS, wildcards.analysis) + 2
+    frequencies = harmonics(wildcards) + 2
     return minutes(10, each=0.05 * frequencies)(wildcards, attempt)
 
 
 def bayes_blocks(wildcards):
-    count = bayes_settings.realisations(SETTINGS, wildcards.analysis)
-    blocks = bayes_settings.ranges(0, count, bayes_settings.BLOCK)
+    count = plan.bayes_realisations(SETTINGS, wildcards.analysis)
+    blocks = ranges(0, count, BAYES_BLOCK)
     return [f"{ROOT}/analyses/{wildcards.analysis}/batches/bayes-{block}.nc" for block in blocks]
 
 
@@ -28,7 +34,7 @@ def bayes_summary(name):
 
 
 def compared_scans(name):
-    batches = bayes_settings.extended_batches(SETTINGS, name, SETTINGS.detection_rates.counts[name])
+    batches = plan.extended_batches(SETTINGS, name, SETTINGS.detection_rates.counts[name])
     return [manifest(name, "scan", batch) for batch in batches]
 
 

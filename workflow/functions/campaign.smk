@@ -7,7 +7,7 @@ FORECAST_FOLDERS = [f"{ROOT}/forecast/{name}" for name in EXTENSIONS]
 
 
 def block_files(folder, options):
-    return [f"{folder}/{method}-{own.start}-{own.stop - 1}.npz" for method, own in options.blocks]
+    return [f"{folder}/{method}-{block.start}-{block.stop - 1}.npz" for method, block in options.blocks]
 
 
 def forecast_files(wildcards):

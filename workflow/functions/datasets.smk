@@ -10,7 +10,7 @@ def settings_part(cls):
 
 
 def release(wildcards):
-    """The mark that a download leaves, if the data set is downloaded."""
+    """The marker that a download leaves, if the data set is downloaded."""
     dataset = DATASETS[wildcards.dataset]
     return [f"{dataset.folder}/COMPLETE"] if dataset.manifest else []
 
@@ -27,7 +27,7 @@ def existing(wildcards, paths, find=lambda path: [existing_file(path)]):
     """The files behind the user's paths. Those that a download brings need not be there yet."""
     dataset = located(wildcards)
     awaited = [path for path in paths if dataset.manifest and Path(path).is_relative_to(dataset.folder)]
-    if all(Path(mark).exists() for mark in release(wildcards)):
+    if all(Path(marker).exists() for marker in release(wildcards)):
         awaited = [path for path in awaited if Path(path) in missing_downloads(wildcards)]
     return [file for path in paths if path not in awaited for file in find(path)]
 
@@ -53,21 +53,17 @@ def data_files(wildcards):
 
 def subtracted(wildcards):
     """A data set's own source cannot be among them, since that is fitted to what they leave."""
-    return checked(others_sources, wildcards.dataset)
+    paths = [os.path.normpath(Path(path).expanduser()) for path in DATASETS[wildcards.dataset].subtract]
+    if f"results/{wildcards.dataset}/source.nc" in paths:
+        raise ptafp.InputError(
+            f"Config: datasets.{wildcards.dataset}.subtract: names its own source. Subtract that in a second data set."
+        )
+    made = {f"results/{other}/source.nc" for other in DATASETS}
+    return [path if path in made else str(existing_file(path)) for path in paths]
 
 
 def subtraction_code(wildcards):
     return ["ptafp.searches.source.subtract"] if DATASETS[wildcards.dataset].subtract else []
-
-
-def others_sources(name):
-    paths = [os.path.normpath(Path(path).expanduser()) for path in DATASETS[name].subtract]
-    if f"results/{name}/source.nc" in paths:
-        raise ptafp.InputError(
-            f"Config: datasets.{name}.subtract: names its own source. Subtract that in a second data set."
-        )
-    made = {f"results/{other}/source.nc" for other in DATASETS}
-    return [path if path in made else str(existing_file(path)) for path in paths]
 
 
 def given_noise_files(wildcards):
@@ -77,9 +73,7 @@ def given_noise_files(wildcards):
 def given_noise(wildcards):
     """The user's dictionaries, with the files of each folder in its place."""
     paths = DATASETS[wildcards.dataset].noise
-    return [
-        str(file) for path in paths for file in (checked(dictionary_files, path) if Path(path).is_dir() else [path])
-    ]
+    return [str(file) for path in paths for file in (dictionary_files(path) if Path(path).is_dir() else [path])]
 
 
 def fitted_noise(wildcards):
@@ -128,7 +122,7 @@ def given_chain_files(wildcards):
 
 
 def statistic_of(wildcards):
-    return STATISTICS[wildcards.get("follow_up", "scan")]
+    return STATISTICS[wildcards.get("statistic", "scan")]
 
 
 def statistic_code(wildcards):
@@ -137,23 +131,26 @@ def statistic_code(wildcards):
 
 
 def section(wildcards):
-    return checked(given_section, wildcards.dataset, wildcards.follow_up)
+    """The options of the job's statistic, in its data set or its analysis."""
+    kind, name = ("datasets", wildcards.dataset) if wildcards.get("dataset") else ("analyses", wildcards.analysis)
+    options = getattr(getattr(SETTINGS, kind)[name], wildcards.statistic)
+    if options is None:
+        raise ptafp.InputError(f"Config: {kind}.{name}.{wildcards.statistic}: is not set. Set its keys.")
+    return options
 
 
-def given_section(dataset, statistic):
-    if getattr(DATASETS[dataset], statistic) is None:
-        raise ptafp.InputError(f"Config: datasets.{dataset}.{statistic}: is not set. Set its keys.")
-    return getattr(DATASETS[dataset], statistic)
+def option_files(wildcards):
+    return list(map(existing_file, named_files(section(wildcards))))
 
 
-def own_reduction(wildcards):
+def separate_reduction(wildcards):
     """How to reduce the pulsars for a statistic that cannot use the scan's reduction."""
     statistic, dataset = statistic_of(wildcards), DATASETS[wildcards.dataset]
     if not statistic.frequencies and not (statistic.fits_noise and dataset.chain == "none"):
         return None
     grid = GridOptions() if statistic.grid_is_fixed else section(wildcards) if statistic.frequencies else dataset
-    own = {"noise": noise_paths(wildcards), "model": as_plain(dataset.model), "grid": part(grid, GridOptions)}
-    return own | {"follow_up_above": dataset.follow_up_above} if follows_candidate(wildcards) else own
+    reduction = {"noise": noise_paths(wildcards), "model": as_plain(dataset.model), "grid": part(grid, GridOptions)}
+    return reduction | {"follow_up_above": dataset.follow_up_above} if follows_candidate(wildcards) else reduction
 
 
 def follows_candidate(wildcards):
@@ -162,12 +159,12 @@ def follows_candidate(wildcards):
 
 
 def follow_up_data(wildcards):
-    name = "pulsars" if own_reduction(wildcards) else "reduced"
+    name = "pulsars" if separate_reduction(wildcards) else "reduced"
     candidate = {"bayes": f"results/{wildcards.dataset}/bayes.nc"} if follows_candidate(wildcards) else {}
     return {name: f"results/{wildcards.dataset}/{name}.npz"} | candidate
 
 
 def follow_up_files(wildcards):
-    files = [*given_chain_files(wildcards), *map(existing_file, named_files(section(wildcards)))]
-    own = own_reduction(wildcards)
-    return files + noise_files(wildcards) + grid_files(own["grid"]) if own else files
+    files = given_chain_files(wildcards) + option_files(wildcards)
+    reduction = separate_reduction(wildcards)
+    return files + noise_files(wildcards) + grid_files(reduction["grid"]) if reduction else files

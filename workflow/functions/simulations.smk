@@ -62,4 +62,8 @@ def modelled_components(wildcards):
 
 
 def source_frequency(wildcards):
-    return bayes_settings.source_hz(SETTINGS, wildcards.analysis)
+    return SETTINGS.source_hz(wildcards.analysis)
+
+
+def follow_up_batches(wildcards):
+    return all_batches(f"follow_up-{wildcards.statistic}")(wildcards)

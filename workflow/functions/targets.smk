@@ -3,10 +3,6 @@
 
 def figure_of(wildcards):
     figures = {figure.name: figure for figure in FIGURES[wildcards.study]}
-    return checked(known_figure, figures, wildcards)
-
-
-def known_figure(figures, wildcards):
     if wildcards.figure not in figures:
         hint = suggestion(wildcards.figure, figures) if figures else "It includes no analysis."
         raise ptafp.InputError(f"'{wildcards.study}' has no figure '{wildcards.figure}' under this config. {hint}")
@@ -18,22 +14,21 @@ def figure_code(wildcards):
     return plugin_files(f"figure:{kind.kind}") or [kind.draw.__module__]
 
 
-def caption_code(wildcards):
-    return [*plugin_files("figure"), *(KINDS[figure.kind].draw.__module__ for figure in FIGURES[wildcards.study])]
-
-
 def figure_files(study, figure):
     return [f"results/{study}/figures/{figure.name}.{suffix}" for suffix in ("png", "pdf")]
 
 
-def figure_tables(wildcards):
-    return [f"results/{wildcards.study}/{figure.table}" for figure in FIGURES[wildcards.study]]
+def captions(wildcards):
+    return [f"results/{wildcards.study}/figures/captions/{figure.name}.html" for figure in FIGURES[wildcards.study]]
 
 
 def study_results(wildcards):
     """The results that the report tabulates, with those of statistics that have no figure."""
     if wildcards.study not in DATASETS:
-        return list(dict.fromkeys(figure_tables(wildcards)))
+        tables = [figure.table for figure in FIGURES[STUDY]]
+        for name in plan.included_analyses(SETTINGS):
+            tables += [f"summaries/{name}.{key}.nc" for key in SETTINGS.analyses[name].follow_ups]
+        return [f"{ROOT}/{table}" for table in dict.fromkeys(tables)]
     tables = plan.dataset_tables(DATASETS[wildcards.study])
     return [f"results/{wildcards.study}/{table}" for table in tables if table != "highlight.nc"]
 
@@ -65,10 +60,6 @@ def study_settings(wildcards):
     return shared | sections | {"scenarios": scenarios, "analyses": analyses}
 
 
-def report_templates(wildcards):
-    return [str(path) for path in sorted((pipeline_folder() / "workflow/report").glob("*.jinja"))]
-
-
 def study_files(study):
     """The report, and the figures too, so that a deleted one is made again."""
     return [
@@ -82,12 +73,23 @@ def default_reports():
     return [file for study in studies for file in study_files(study)]
 
 
+def free_name(name):
+    """For a generated rule. A data set, a figure or another rule that has the name keeps it."""
+    taken = {"all", *DATASETS, *(each.name for each in workflow.rules), *(name for name, *_ in figure_targets())}
+    return free_name(f"{name}_statistic") if name in taken else name
+
+
+def figure_targets():
+    """Each one's name, what it is, and its files."""
+    for study, figures in FIGURES.items():
+        prefix = "" if study == STUDY else f"{study}_"
+        yield from ((prefix + each.name, f"a figure of '{study}'", figure_files(study, each)) for each in figures)
+
+
 def named_targets():
     """One for each data set and for each figure. Each becomes a rule, so its name must be free."""
     targets = [(name, f"the data set '{name}'", study_files(name)) for name in DATASETS]
-    for study, figures in FIGURES.items():
-        prefix = "" if study == STUDY else f"{study}_"
-        targets += [(prefix + each.name, f"a figure of '{study}'", figure_files(study, each)) for each in figures]
+    targets += figure_targets()
     owners = {each.name: "a step of the workflow" for each in workflow.rules}
     for name, owner, _ in targets:
         if name in owners:

@@ -4,13 +4,15 @@
 rule bayes_block:
     """A block of realisations. It needs no chains."""
     input:
+        watched("bayes_block"),
         array=f"{ROOT}/array.npz",
         simulated=block_simulations,
-        changes=changes("bayes_block"),
     output:
         result=f"{ROOT}/analyses/{{analysis}}/batches/bayes-{{batch}}.nc",
     log:
         f"{ROOT}/logs/bayes/{{analysis}}-{{batch}}.log",
+    benchmark:
+        f"{ROOT}/logs/bayes/{{analysis}}-{{batch}}.benchmark.tsv"
     conda:
         BASE_ENV
     threads: 1
@@ -18,22 +20,22 @@ rule bayes_block:
         mem_mb=memory(2000),
         runtime=block_minutes,
     params:
-        job=job("ptafp.pipeline.bayes_factors:block"),
+        identity=identity("bayes_block"),
         analysis=lambda wildcards: part(analysis_of(wildcards), AnalysisModel),
         settings=as_plain(SETTINGS.bayes),
         priors=as_plain(SETTINGS.sampler.priors),
-        sources_hz=lambda wildcards: bayes_settings.searched_hz(SETTINGS, wildcards.analysis),
-        harmonics=lambda wildcards: bayes_settings.harmonics(SETTINGS, wildcards.analysis),
+        sources_hz=lambda wildcards: SETTINGS.searched_hz(wildcards.analysis),
+        harmonics=harmonics,
         batch="{batch}",
     script:
-        "../scripts/job.py"
+        "../scripts/bayes_block.py"
 
 
 rule summarise_bayes:
     """All realisations of one analysis."""
     input:
+        watched("summarise_bayes"),
         blocks=bayes_blocks,
-        changes=changes("summarise_bayes"),
     output:
         summary=f"{ROOT}/summaries/{{analysis}}.bayes.nc",
         table=f"{ROOT}/summaries/{{analysis}}.bayes.csv",
@@ -46,17 +48,17 @@ rule summarise_bayes:
         mem_mb=memory(600),
         runtime=minutes(5),
     params:
-        job=job("ptafp.pipeline.bayes_factors:summarise"),
+        identity=identity("summarise_bayes"),
         source=injected_source,
     script:
-        "../scripts/job.py"
+        "../scripts/summarise_bayes.py"
 
 
 rule compare_statistics:
     """MLFP, NMFP and the Bayes factor, at thresholds from null realisations."""
     input:
         [path for name in COMPARED for path in (*compared_scans(name), bayes_summary(name))],
-        changes=changes("compare_statistics"),
+        watched("compare_statistics"),
     output:
         result=f"{ROOT}/summaries/detection-rates.nc",
         table=f"{ROOT}/summaries/detection-rates.csv",
@@ -69,11 +71,11 @@ rule compare_statistics:
         mem_mb=memory(600),
         runtime=minutes(10),
     params:
-        job=job("ptafp.pipeline.rates:compare"),
+        identity=identity("compare_statistics"),
         scanned={name: compared_scans(name) for name in COMPARED},
         factors={name: bayes_summary(name) for name in COMPARED},
-        sources_hz={name: bayes_settings.searched_hz(SETTINGS, name) for name in COMPARED},
-        has_source={name: bool(bayes_settings.source_hz(SETTINGS, name)) for name in COMPARED},
+        sources_hz={name: SETTINGS.searched_hz(name) for name in COMPARED},
+        has_source={name: bool(SETTINGS.source_hz(name)) for name in COMPARED},
         settings=as_plain(SETTINGS.detection_rates),
     script:
-        "../scripts/job.py"
+        "../scripts/compare_statistics.py"

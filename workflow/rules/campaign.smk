@@ -4,18 +4,21 @@
 include: "../functions/campaign.smk"
 
 
+CAMPAIGN_RULE = free_name("campaign")
+
+
 rule plan_campaign:
     """The strains to inject into a data set's array."""
     input:
         sampled_chain,
+        watched("plan_campaign", given_chain_files),
         reduced="results/{dataset}/reduced.npz",
-        changes=changes("plan_campaign", given_chain_files),
     output:
-        plan="results/{dataset}/{follow_up}/plan.npz",
+        plan="results/{dataset}/{statistic}/plan.npz",
     log:
-        "results/{dataset}/logs/{follow_up}/plan.log",
+        "results/{dataset}/logs/{statistic}/plan.log",
     wildcard_constraints:
-        follow_up="campaign",
+        statistic="campaign",
     conda:
         BASE_ENV
     threads: 1
@@ -23,20 +26,20 @@ rule plan_campaign:
         mem_mb=memory(2000),
         runtime=minutes(20),
     params:
-        job=job("ptafp.pipeline.campaigns:plan_dataset"),
+        identity=identity("plan_campaign"),
         chain=chain_path,
         draws=settings_part(DrawOptions),
         options=lambda wildcards: part(section(wildcards), InjectionOptions),
         residuals=lambda wildcards: "real" if section(wildcards).real_residuals else "drawn",
         seed=SETTINGS.seed,
     script:
-        "../scripts/job.py"
+        "../scripts/plan_campaign.py"
 
 
 rule plan_forecast:
     """The same for the array table, or for one of its extensions."""
     input:
-        changes=changes("plan_forecast", forecast_files),
+        watched("plan_forecast", forecast_files),
     output:
         plan=f"{ROOT}/forecast/{{extension}}/plan.npz",
     log:
@@ -50,25 +53,27 @@ rule plan_forecast:
         mem_mb=memory(2000),
         runtime=minutes(20),
     params:
-        job=job("ptafp.pipeline.campaigns:plan_table"),
+        identity=identity("plan_forecast"),
         simulation=ARRAY,
         extension=lambda wildcards: as_plain(EXTENSIONS[wildcards.extension]),
         search=lambda wildcards: part(SETTINGS.forecast, TableOptions),
         options=lambda wildcards: part(SETTINGS.forecast, InjectionOptions),
         seed=SETTINGS.seed,
     script:
-        "../scripts/job.py"
+        "../scripts/plan_forecast.py"
 
 
 rule campaign_block:
     """Some realisations, by one method."""
     input:
+        watched("campaign_block"),
         plan="results/{study}/{campaign}/plan.npz",
-        changes=changes("campaign_block"),
     output:
         block="results/{study}/{campaign}/{method}-{batch}.npz",
     log:
         "results/{study}/logs/{campaign}/{method}-{batch}.log",
+    benchmark:
+        "results/{study}/logs/{campaign}/{method}-{batch}.benchmark.tsv"
     wildcard_constraints:
         campaign=one_of(["campaign", *(f"forecast/{name}" for name in EXTENSIONS)]),
         method=one_of(BLOCK_SIZES),
@@ -79,26 +84,28 @@ rule campaign_block:
         mem_mb=memory(2000),
         runtime=minutes(45),
     params:
-        job=job("ptafp.pipeline.campaigns:run_block"),
+        identity=identity("campaign_block"),
         method="{method}",
         batch="{batch}",
     script:
-        "../scripts/job.py"
+        "../scripts/campaign_block.py"
 
 
-rule gather_campaign:
-    """A data set's campaign. `follow_up` would run all of it in one job."""
+rule:
+    """A data set's campaign, from its blocks."""
+    name:
+        CAMPAIGN_RULE
     input:
-        plan="results/{dataset}/{follow_up}/plan.npz",
-        blocks=lambda wildcards: block_files(f"results/{wildcards.dataset}/campaign", section(wildcards)),
-        changes=changes("gather_campaign"),
+        watched(CAMPAIGN_RULE),
+        plan="results/{dataset}/{statistic}/plan.npz",
+        blocks=guarded(lambda wildcards: block_files(f"results/{wildcards.dataset}/campaign", section(wildcards))),
     output:
-        "results/{dataset}/{follow_up}.csv",
-        result="results/{dataset}/{follow_up}.nc",
+        "results/{dataset}/{statistic}.csv",
+        result="results/{dataset}/{statistic}.nc",
     log:
-        "results/{dataset}/logs/{follow_up}.log",
+        "results/{dataset}/logs/{statistic}.log",
     wildcard_constraints:
-        follow_up="campaign",
+        statistic="campaign",
     conda:
         BASE_ENV
     threads: 1
@@ -106,17 +113,17 @@ rule gather_campaign:
         mem_mb=memory(1500),
         runtime=minutes(10),
     params:
-        job=job("ptafp.pipeline.campaigns:gather"),
+        identity=identity(CAMPAIGN_RULE),
     script:
-        "../scripts/job.py"
+        "../scripts/campaign.py"
 
 
 rule gather_forecast:
     """The campaigns of all the forecast's arrays, side by side."""
     input:
+        watched("gather_forecast", forecast_files),
         plans=[f"{folder}/plan.npz" for folder in FORECAST_FOLDERS],
         blocks=[file for folder in FORECAST_FOLDERS for file in block_files(folder, SETTINGS.forecast)],
-        changes=changes("gather_forecast", forecast_files),
     output:
         f"{ROOT}/forecast.csv",
         result=f"{ROOT}/forecast.nc",
@@ -129,7 +136,7 @@ rule gather_forecast:
         mem_mb=memory(1500),
         runtime=minutes(10),
     params:
-        job=job("ptafp.pipeline.campaigns:gather_forecast"),
+        identity=identity("gather_forecast"),
         labels=[extension.label for extension in EXTENSIONS.values()],
     script:
-        "../scripts/job.py"
+        "../scripts/gather_forecast.py"

@@ -1,53 +1,74 @@
 # The checked settings, and the functions that the rules call.
 
 import atexit
+import json
 import os
 import re
 import shlex
 import sys
 import time
 import traceback
+from functools import cache, partial
 from pathlib import Path
+
+from snakemake.io import IOFile
+from snakemake.persistence import RECORD_FORMAT_VERSION
 
 import ptafp
 from ptafp.common import digests
 from ptafp.common.code import code_hash
 from ptafp.common.errors import suggestion
-from ptafp.common.files import existing_file, no_such_file, pipeline_folder
+from ptafp.common.files import existing_file, no_such_file, pipeline_folder, write_text
 from ptafp.common.messages import collected
 from ptafp.common.options import as_plain, named_files
 from ptafp.common.ownership import refuse_foreign
 from ptafp.common.plugins import plugin_files
 from ptafp.common.wording import naming
-from ptafp.report.figures.registry import figure_kinds
-from ptafp.noise.dictionary import dictionary_files
 from ptafp.data.download import read_manifest
 from ptafp.data.inputs import chain_inputs, pulsar_inputs
+from ptafp.noise.dictionary import dictionary_files
+from ptafp.pipeline import plan, provenance
+from ptafp.pipeline.batches import indices, ranges
+from ptafp.pipeline.config import load_config, part
+from ptafp.pipeline.config_types import simulated_statistics
+from ptafp.pipeline.jobs import message_keys
+from ptafp.pipeline.settings import AnalysisModel, ArraySettings, ScannedAnalysis
+from ptafp.report.figures.registry import figure_kinds
 from ptafp.searches.options import DrawOptions, GridOptions
 from ptafp.searches.registry import follow_ups, modules_of, statistics
-from ptafp.pipeline import plan
-from ptafp.pipeline import provenance
-from ptafp.pipeline.batches import indices
-from ptafp.pipeline.config import load_config, part
-from ptafp.pipeline.config_types import analysis_keys, dataset_keys
-from ptafp.pipeline.jobs import job_identity
-from ptafp.pipeline.settings import AnalysisModel, ArraySettings, ScannedAnalysis
+
+PROBLEMS = {}  # the errors that input functions met, each with whether bad input caused it
 
 
-def checked(function, *arguments, keys={}):
-    """Stop at bad input with its message and no traceback. `keys` are the config's names for flags.
-
-    Nothing is left to Snakemake to catch. Where an input function fails, it takes the old output for a given file.
-    """
-    with naming(keys):
+def checked(function, *arguments):
+    """While the Snakefile loads: stop at bad input, with its message and no traceback."""
+    with naming({}):
         try:
             return function(*arguments)
         except (ptafp.InputError, OSError) as error:
             print(f"Error: {error}", file=sys.stderr, flush=True)
             os._exit(2)  # Snakemake would catch SystemExit, and print a traceback
-        except Exception:
-            traceback.print_exc()
-            os._exit(1)
+
+
+def guarded(function):
+    """An input function that notes its error and gives no files. `onstart` then stops the run before any job.
+
+    It must not raise: Snakemake would drop the job, and take its old output for a file that the user had given.
+    """
+
+    def inputs(wildcards):
+        with naming(message_keys(dict(wildcards.items()))):
+            try:
+                return function(wildcards)
+            except Exception as error:
+                is_bad_input = isinstance(error, ptafp.InputError | OSError)
+                message = f"Error: {error}" if is_bad_input else traceback.format_exc()
+        if message not in PROBLEMS:
+            print(message, file=sys.stderr, flush=True)
+        PROBLEMS[message] = is_bad_input
+        return []
+
+    return inputs
 
 
 with collected() as CONFIG_WARNINGS:
@@ -75,6 +96,13 @@ if shlex.quote(sys.executable) != sys.executable:
     sys.executable = Path(sys.executable).name
 
 
+# A profile's settings for `follow_up` hold for the rule of every statistic, unless it names that rule too.
+for key in ("overwrite_resources", "overwrite_threads"):
+    given = dict(getattr(workflow.resource_settings, key))
+    if "follow_up" in given:
+        setattr(workflow.resource_settings, key, dict.fromkeys(follow_ups(), given["follow_up"]) | given)
+
+
 def one_of(names):
     return "|".join(map(re.escape, names)) or "(?!)"
 
@@ -85,10 +113,9 @@ wildcard_constraints:
     scenario=one_of(SETTINGS.scenarios),
     analysis=one_of(SETTINGS.analyses),
     batch=r"\d+-\d+",
-    follow_up=one_of(name for name in follow_ups() if name != "campaign"),  # that has rules of its own
 
 
-include: "../functions/identity.smk"
+include: "../functions/freshness.smk"
 include: "../functions/resources.smk"
 include: "../functions/simulations.smk"
 include: "../functions/bayes.smk"

@@ -4,7 +4,7 @@
 rule download:
     """Fetch a release. Compute nodes are often offline, so this runs on the submit host."""
     input:
-        changes=changes("download", download_files),
+        watched("download", download_files),
     output:
         marker=str(Path(SETTINGS.download.folder, "{dataset}", "COMPLETE")),
     log:
@@ -17,23 +17,25 @@ rule download:
         mem_mb=memory(500),
         runtime=minutes(60),
     params:
-        job=job("ptafp.pipeline.datasets:download"),
+        identity=identity("download"),
         manifest=setting("manifest"),
         server=lambda wildcards: SETTINGS.download.server,
     script:
-        "../scripts/job.py"
+        "../scripts/download.py"
 
 
 rule read:
     """Read the pulsars, in parallel and through the cache."""
     input:
         release,
-        subtracted,
-        changes=changes("read", data_files),
+        guarded(subtracted),
+        watched("read", data_files),
     output:
         pulsars="results/{dataset}/pulsars.npz",
     log:
         "results/{dataset}/logs/read.log",
+    benchmark:
+        "results/{dataset}/logs/read.benchmark.tsv"
     conda:
         BASE_ENV
     threads: 4
@@ -41,25 +43,27 @@ rule read:
         mem_mb=lambda wildcards, attempt, threads: 1000 * (1 + threads) * 2 ** (attempt - 1),
         runtime=minutes(45),
     params:
-        job=job("ptafp.pipeline.datasets:read", subtraction_code),
+        identity=identity("read", subtraction_code),
         data=setting("data"),
         options=setting("read"),
         subtract=subtracted,
     script:
-        "../scripts/job.py"
+        "../scripts/read.py"
 
 
 rule fit_noise:
     """Each pulsar's most likely noise, in parallel."""
     input:
+        watched("fit_noise", given_noise_files),
         pulsars="results/{dataset}/pulsars.npz",
-        changes=changes("fit_noise", given_noise_files),
     output:
         "results/{dataset}/noise/uncertainties.csv",
         "results/{dataset}/noise/terms.csv",
         fitted="results/{dataset}/noise/noise.json",
     log:
         "results/{dataset}/logs/fit_noise.log",
+    benchmark:
+        "results/{dataset}/logs/fit_noise.benchmark.tsv"
     conda:
         BASE_ENV
     threads: 4
@@ -67,24 +71,26 @@ rule fit_noise:
         mem_mb=lambda wildcards, attempt, threads: 1500 * (1 + threads) * 2 ** (attempt - 1),
         runtime=minutes(60),
     params:
-        job=job("ptafp.pipeline.noise_jobs:fit"),
+        identity=identity("fit_noise"),
         noise=given_noise,
         model=setting("model"),
         section=setting("fit_noise"),
     script:
-        "../scripts/job.py"
+        "../scripts/fit_noise.py"
 
 
 rule reduce:
     """The last step of a search that sees a TOA."""
     input:
         fitted_noise,
+        watched("reduce", reduction_files),
         pulsars="results/{dataset}/pulsars.npz",
-        changes=changes("reduce", reduction_files),
     output:
         reduced="results/{dataset}/reduced.npz",
     log:
         "results/{dataset}/logs/reduce.log",
+    benchmark:
+        "results/{dataset}/logs/reduce.benchmark.tsv"
     conda:
         BASE_ENV
     threads: 1
@@ -92,10 +98,10 @@ rule reduce:
         mem_mb=memory(2000),
         runtime=minutes(5),
     params:
-        job=job("ptafp.pipeline.reductions:reduce"),
+        identity=identity("reduce"),
         noise=noise_paths,
         model=setting("model"),
         grid=settings_part(GridOptions),
         has_chain=lambda wildcards: bool(chain_path(wildcards)),
     script:
-        "../scripts/job.py"
+        "../scripts/reduce.py"

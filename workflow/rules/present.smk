@@ -2,13 +2,19 @@
 
 
 rule figure:
-    """One figure, as PNG and PDF."""
+    """One figure, as PNG and PDF, and its caption."""
     input:
-        table=lambda wildcards: f"results/{wildcards.study}/{figure_of(wildcards).table}",
-        changes=changes("figure"),
+        watched("figure"),
+        table=guarded(lambda wildcards: f"results/{wildcards.study}/{figure_of(wildcards).table}"),
     output:
-        png="results/{study}/figures/{figure}.png",
+        png=report(
+            "results/{study}/figures/{figure}.png",
+            caption="../report/figure.rst",
+            category="{study}",
+            labels={"figure": "{figure}"},
+        ),
         pdf="results/{study}/figures/{figure}.pdf",
+        caption="results/{study}/figures/captions/{figure}.html",
     log:
         "results/{study}/logs/figures/{figure}.log",
     conda:
@@ -18,12 +24,12 @@ rule figure:
         mem_mb=memory(600),
         runtime=minutes(2),
     params:
-        job=job("ptafp.pipeline.pictures:draw", figure_code),
+        identity=identity("figure", figure_code),
         kind=lambda wildcards: figure_of(wildcards).kind,
         dpi=SETTINGS.plots.dpi,
         font_size=SETTINGS.plots.font_size,
     script:
-        "../scripts/job.py"
+        "../scripts/figure.py"
 
 
 rule html_report:
@@ -31,13 +37,19 @@ rule html_report:
     input:
         unpack(study_diagnostics),
         unpack(study_noise_check),
+        pipeline_folder() / "workflow/report/report.html.jinja",
+        watched("html_report"),
         figures=lambda wildcards: [figure_files(wildcards.study, figure)[0] for figure in FIGURES[wildcards.study]],
-        tables=figure_tables,
+        captions=captions,
         results=study_results,
         claims="results/{study}/claims.csv",
-        changes=changes("html_report"),
     output:
-        report="results/{study}/report.html",
+        report=report(
+            "results/{study}/report.html",
+            caption="../report/page.rst",
+            category="{study}",
+            labels={"figure": "the whole report"},
+        ),
     log:
         "results/{study}/logs/report.log",
     conda:
@@ -47,11 +59,10 @@ rule html_report:
         mem_mb=memory(600),
         runtime=minutes(2),
     params:
-        job=job("ptafp.pipeline.presentation:report", caption_code),
+        identity=identity("html_report"),
         study=lambda wildcards: wildcards.study,
         kinds=lambda wildcards: [figure.kind for figure in FIGURES[wildcards.study]],
         settings=study_settings,
-        config_warnings=lambda wildcards: CONFIG_WARNINGS,
-        templates=report_templates,
+        warnings=lambda wildcards: CONFIG_WARNINGS,
     script:
-        "../scripts/job.py"
+        "../scripts/html_report.py"

@@ -4,7 +4,7 @@
 rule array:
     """The pulsars without noise, which all realisations share."""
     input:
-        changes=changes("array", array_files),
+        watched("array", array_files),
     output:
         array=f"{ROOT}/array.npz",
     log:
@@ -16,21 +16,23 @@ rule array:
         mem_mb=memory(800),
         runtime=minutes(5),
     params:
-        job=job("ptafp.pipeline.realisations:make_array"),
+        identity=identity("array"),
         simulation=ARRAY,
     script:
-        "../scripts/job.py"
+        "../scripts/make_array.py"
 
 
 rule simulate:
     """A batch of realisations of one scenario."""
     input:
+        watched("simulate"),
         array=f"{ROOT}/array.npz",
-        changes=changes("simulate"),
     output:
         manifest=f"{ROOT}/simulations/{{scenario}}/batches/{{batch}}.json",
     log:
         f"{ROOT}/logs/simulate/{{scenario}}-{{batch}}.log",
+    benchmark:
+        f"{ROOT}/logs/simulate/{{scenario}}-{{batch}}.benchmark.tsv"
     conda:
         ENGINE_ENV
     threads: 1
@@ -38,11 +40,11 @@ rule simulate:
         mem_mb=memory(800),
         runtime=minutes(5, each=0.2),
     params:
-        job=job("ptafp.pipeline.realisations:simulate"),
+        identity=identity("simulate"),
         simulation=ARRAY,
         scenario=lambda wildcards: scenario_settings(wildcards.scenario),
         name=lambda wildcards: SETTINGS.scenarios[wildcards.scenario].noise_of or wildcards.scenario,
         seed=SETTINGS.seed,
         batch="{batch}",
     script:
-        "../scripts/job.py"
+        "../scripts/simulate.py"

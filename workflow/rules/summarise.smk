@@ -5,7 +5,7 @@ rule summarise:
     """All realisations of one analysis."""
     input:
         all_batches("scan"),
-        changes=changes("summarise"),
+        watched("summarise"),
     output:
         summary=f"{ROOT}/summaries/{{analysis}}.nc",
         table=f"{ROOT}/summaries/{{analysis}}.csv",
@@ -18,19 +18,19 @@ rule summarise:
         mem_mb=memory(600),
         runtime=minutes(5),
     params:
-        job=job("ptafp.pipeline.summaries:summarise"),
+        identity=identity("summarise"),
         scanned=all_batches("scan"),
         components=modelled_components,
         source_hz=source_frequency,
     script:
-        "../scripts/job.py"
+        "../scripts/summarise.py"
 
 
 rule summarise_correlations:
     """The same for the correlated statistics."""
     input:
         all_batches("correlate"),
-        changes=changes("summarise_correlations"),
+        watched("summarise_correlations"),
     output:
         summary=f"{ROOT}/summaries/{{analysis}}.correlations.nc",
         table=f"{ROOT}/summaries/{{analysis}}.correlations.csv",
@@ -43,17 +43,17 @@ rule summarise_correlations:
         mem_mb=memory(600),
         runtime=minutes(5),
     params:
-        job=job("ptafp.pipeline.summaries:summarise_correlations"),
+        identity=identity("summarise_correlations"),
         correlated=all_batches("correlate"),
     script:
-        "../scripts/job.py"
+        "../scripts/summarise_correlations.py"
 
 
 rule highlight:
     """Each draw's false-alarm probability at one frequency."""
     input:
+        watched("highlight"),
         scanned="results/{dataset}/scan.nc",
-        changes=changes("highlight"),
     output:
         result="results/{dataset}/highlight.nc",
     log:
@@ -65,17 +65,17 @@ rule highlight:
         mem_mb=memory(600),
         runtime=minutes(2),
     params:
-        job=job("ptafp.pipeline.searches:highlight"),
+        identity=identity("highlight"),
         frequency_hz=setting("highlight_hz"),
     script:
-        "../scripts/job.py"
+        "../scripts/highlight.py"
 
 
 rule claims:
     """The paper's claims beside our values."""
     input:
+        watched("claims"),
         results=study_results,
-        changes=changes("claims"),
     output:
         table="results/{study}/claims.csv",
     log:
@@ -87,8 +87,8 @@ rule claims:
         mem_mb=memory(600),
         runtime=minutes(2),
     params:
-        job=job("ptafp.pipeline.claims:compare"),
+        identity=identity("claims"),
         names=claim_names,
         as_in_the_paper=comparable,
     script:
-        "../scripts/job.py"
+        "../scripts/claims.py"

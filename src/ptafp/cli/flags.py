@@ -94,16 +94,16 @@ def with_group(group: Command) -> Callable[[Command], Command]:
 
     def decorate(function: Command) -> Command:
         shared = inspect.signature(group).parameters
-        first, *own = inspect.signature(function).parameters.values()
+        first, *others = inspect.signature(function).parameters.values()
 
         @wraps(function)
         def combined(**flags: Any) -> Any:
             made = group(**{name: flags.pop(name) for name in shared})
             return function(**{first.name: made}, **flags)
 
-        for name in shared.keys() & {parameter.name for parameter in own}:
+        for name in shared.keys() & {parameter.name for parameter in others}:
             raise InputError(f"Two options of one command have the flag `--{name.replace('_', '-')}`. Rename one.")
-        return _signed(combined, [*own, *shared.values()])
+        return _signed(combined, [*others, *shared.values()])
 
     return decorate
 

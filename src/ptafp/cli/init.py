@@ -65,10 +65,10 @@ def init(
 
 
 def _new_config(folder: Path) -> Path:
-    target = folder / "config.yaml"
-    if target.exists():
-        raise InputError(f"{target}: already exists. Edit it, or choose another folder.")
-    return target
+    config_file = folder / "config.yaml"
+    if config_file.exists():
+        raise InputError(f"{config_file}: already exists. Edit it, or choose another folder.")
+    return config_file
 
 
 def _holds_pulsars(path: Path) -> bool:
@@ -85,15 +85,15 @@ def _is_data(path: Path) -> bool:
 
 
 def _start_simulations(folder: Path) -> None:
-    nearest, target = nearest_path(folder), _new_config(folder)
-    write_text(target, (pipeline_folder() / "config/config.yaml").read_text(encoding="utf-8"))
-    print(f"Wrote {target}, a study of simulations. Edit it, and then use `ptafp run` in its folder.")
+    nearest, config_file = nearest_path(folder), _new_config(folder)
+    write_text(config_file, (pipeline_folder() / "config/config.yaml").read_text(encoding="utf-8"))
+    print(f"Wrote {config_file}, a study of simulations. Edit it, and then use `ptafp run` in its folder.")
     if nearest and _holds_pulsars(nearest):
         print(f"To search data instead, did you mean `ptafp init {shlex.quote(str(nearest))}`?")
 
 
 def _start_search(
-    paths: list[Path], reading: ReadOptions, model: ModelOptions, noise: list[Path] | None, name: str, target: Path
+    paths: list[Path], reading: ReadOptions, model: ModelOptions, noise: list[Path] | None, name: str, config_file: Path
 ) -> None:
     sources = [source for source in find_sources(paths, reading) if source.format not in ("par", "orphan")]
     if not sources:
@@ -106,7 +106,11 @@ def _start_search(
     files, advice = ([existing_file(file) for file in noise], "") if noise else _noise_beside(paths, model)
 
     def from_config(path: Path | str) -> str:
-        return str(path) if Path(path).is_absolute() else os.path.relpath(Path(path).resolve(), target.parent.resolve())
+        return (
+            str(path)
+            if Path(path).is_absolute()
+            else os.path.relpath(Path(path).resolve(), config_file.parent.resolve())
+        )
 
     dataset: dict[str, Any] = {"data": list(map(from_config, paths)), "noise": list(map(from_config, files))}
     read = _changed(reading, ReadOptions())
@@ -124,11 +128,11 @@ def _start_search(
         needs_more = ("skymap", "correlated", "bayes") if count < 2 else ("skymap",)
         dataset["follow_ups"] = [each for each in follow_ups if each not in needs_more]
 
-    write_text(target, _commented(settings))
-    print(f"Wrote {target}, for the data set {name}: {len(sources)} pulsar file{'s' * (len(sources) > 1)}.")
+    write_text(config_file, _commented(settings))
+    print(f"Wrote {config_file}, for the data set {name}: {len(sources)} pulsar file{'s' * (len(sources) > 1)}.")
     if advice:
         print(advice)
-    print(f"Search them with `ptafp run`{'' if target.parent == Path() else ' in its folder'}.")
+    print(f"Search them with `ptafp run`{'' if config_file.parent == Path() else ' in its folder'}.")
 
 
 def _changed(options: Any, defaults: Any) -> dict[str, Any]:

@@ -3,36 +3,52 @@
 import json
 import textwrap
 from collections.abc import Sequence
+from contextlib import chdir
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from rich.console import Console
 
-from ptafp.pipeline.provenance import run_summary
+from ptafp.pipeline.provenance import warnings_behind, why_stale
 
 _COLOURS = {"quiet": "bold", "found": "bold green", "doubtful": "bold yellow"}
-_MOST_WARNINGS = 12
+_MOST_WARNINGS = 12  # about half a terminal
 
 
-def show_ending(run_file: Path, folder: Path, succeeded: bool) -> None:
-    """Speak of the results behind the run's targets, whenever their jobs ran. The Snakefile lists them in the file."""
-    planned = [json.loads(line).get("result", "") for line in run_file.read_text(encoding="utf-8").splitlines()]
+@dataclass(frozen=True)
+class Plan:
+    """What the Snakefile tells `ptafp run` as it ends."""
+
+    identities: dict[str, str] = field(default_factory=dict)  # of each result behind the targets, by its path
+    warnings: list[str] = field(default_factory=list)  # about the config
+    had_bad_input: bool = False
+
+    @classmethod
+    def read(cls, file: Path) -> "Plan":
+        """The file is empty if Snakemake was killed, or did not get to the Snakefile."""
+        return cls(**json.loads(file.read_text(encoding="utf-8") or "{}"))
+
+
+def show_ending(plan: Plan, folder: Path, succeeded: bool) -> None:
+    """Speak of the results behind the run's targets that are current, whenever their jobs ran."""
     out = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
-    for study, found in run_summary(run_file, folder).items():
+    with chdir(folder):
+        current = [result for result, identity in plan.identities.items() if not why_stale(result, identity)]
+    for study in dict.fromkeys(Path(result).parts[1] for result in current if result.startswith("results/")):
+        root = folder / "results" / study
+        results = [folder / result for result in current if result.startswith(f"results/{study}/")]
         if succeeded:
-            check = f"results/{study}/noise_check.csv"
-            _show_verdict(out, study, found["results"], folder / check if check in planned else None)
-        warnings = found["warnings"]
-        for warning in warnings[:_MOST_WARNINGS]:
-            out.print(f"Warning: {warning}", style="yellow")
+            check = root / "noise_check.csv"
+            stored = [result for result in results if result.suffix == ".nc"]
+            _show_verdict(out, study, stored, check if check in results else None)
+        warnings = list(dict.fromkeys(plan.warnings + warnings_behind(results)))
         if warnings[_MOST_WARNINGS:]:
-            out.print(
-                f"... and {len(warnings) - _MOST_WARNINGS} more warnings, in the report and the logs.",
-                style="yellow",
-            )
+            warnings[_MOST_WARNINGS:] = [f"{len(warnings) - _MOST_WARNINGS} more are in the report and the logs."]
+        for warning in warnings:
+            out.print(f"Warning: {warning}", style="yellow")
         for title, name in (("Figures", "figures/"), ("Report", "report.html")):
-            own = (result for result in planned if result.startswith(f"results/{study}/{name}"))
-            if succeeded and any((folder / result).exists() for result in own):  # --until stops short of the plan
-                out.print(f"{title} of {study}: {folder / 'results' / study}/{name}")
+            if succeeded and any(result.is_relative_to(root / name) for result in results):
+                out.print(f"{title} of {study}: {root}/{name}")
 
 
 def _show_verdict(out: Console, study: str, results: Sequence[Path], noise_check: Path | None) -> None:

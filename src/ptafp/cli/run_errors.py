@@ -10,8 +10,8 @@ from ptafp.cli.terminal import console
 from ptafp.common.errors import listing, suggestion
 from ptafp.common.files import no_such_file
 
-OWN_FLAGS = ("--full-output", "--snakemake-help")
-_LOG_LINES = 12
+_OUR_FLAGS = ("--full-output", "--snakemake-help")
+_LOG_LINES = 12  # enough for the end of a traceback
 
 
 def explain_refusal(refusal: str, command: list[str], folder: Path) -> str:
@@ -23,7 +23,7 @@ def explain_refusal(refusal: str, command: list[str], folder: Path) -> str:
         return _unknown_target(target[1], command)
     if flags:
         flag = flags[1].split()[0].partition("=")[0]
-        nearest = get_close_matches(flag, [*re.findall(r"\[(--[\w-]+)", refusal), *OWN_FLAGS], n=1)
+        nearest = get_close_matches(flag, [*re.findall(r"\[(--[\w-]+)", refusal), *_OUR_FLAGS], n=1)
         hint = f"Did you mean '{nearest[0]}'?" if nearest else "See `ptafp run --help`."
         return f"{flag} is no option of `ptafp run`. {hint}" if flag.startswith("-") else _late_target(flag)
     if files:

@@ -23,7 +23,8 @@ _ROUTINE = re.compile(
     | RuleException: | CalledProcessError | Command\ '.*(returned\ non-zero|died\ with\ <Signals.SIGINT)
     | Error\ in\ (rule|group) | Shutting\ down
     | Exiting\ because\ a\ job | WorkflowError:$ | At\ least\ one\ job\ did\ not | Removing\ output\ files\ of\ failed
-    | Will\ exit\ after\ finishing | results/\S+(,\ \S+)*$""",
+    | Will\ exit\ after\ finishing | WorkflowError\ in\ file.*Snakefile | No\ job\ was\ started
+    | results/\S+(,\ \S+)*$""",
     re.VERBOSE,
 )
 # Snakemake's words for a mistake of the user's, which ptafp replaces with its own.

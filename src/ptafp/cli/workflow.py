@@ -19,14 +19,15 @@ from typing import Any
 
 import platformdirs
 
-from ptafp.cli.run_ending import show_ending
+from ptafp.cli.run_ending import Plan, show_ending
 from ptafp.cli.run_errors import explain_refusal, show_failures
 from ptafp.cli.run_help import HELP
 from ptafp.cli.run_output import Follower, Outcome
 from ptafp.cli.terminal import console
 from ptafp.common.errors import InputError, suggestion
 from ptafp.common.files import make_folder, nearest_path, pipeline_folder, write_json
-from ptafp.pipeline.schema import Settings, interpret, merged, parse_yaml, read_settings
+from ptafp.pipeline.schema import Settings, interpret, merged, read_settings
+from ptafp.pipeline.yaml_text import parse_yaml
 
 
 def _take(arguments: list[str], flags: tuple[str, ...], many: bool = False) -> list[str]:
@@ -57,8 +58,8 @@ def _profile(name: str) -> Path:
     """A mistyped name of a packaged profile is caught here. Snakemake also looks in the user's own folders."""
     packaged = [path.name for path in (pipeline_folder() / "workflow/profiles").iterdir()]
     path = _packaged_or_local(name, "workflow/profiles")
-    own = (Path(base, "snakemake", name) for base in (platformdirs.user_config_dir(), platformdirs.site_config_dir()))
-    if get_close_matches(name, packaged) and not any(folder.exists() for folder in (path, *own)):
+    users = (Path(base, "snakemake", name) for base in (platformdirs.user_config_dir(), platformdirs.site_config_dir()))
+    if get_close_matches(name, packaged) and not any(folder.exists() for folder in (path, *users)):
         raise InputError(f"There is no profile '{name}'. {suggestion(name, packaged)}")
     return path
 
@@ -99,23 +100,23 @@ def _settings_file(arguments: list[str], folder: Path) -> Path:
 def _recovering_locks(folder: Path) -> Iterator[list[int]]:
     """Remove the locks that a killed `ptafp run` left. Yields the descriptors that Snakemake should hold.
 
-    The system frees our own lock when its last holder dies, so a mark without a holder proves a kill.
+    The system frees our own lock when its last holder dies, so a marker without a holder proves a kill.
     """
-    with (make_folder(folder / ".snakemake/ptafp") / "running").open("a+") as mark:
+    with (make_folder(folder / ".snakemake/ptafp") / "running").open("a+") as marker:
         try:
-            fcntl.flock(mark, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            fcntl.flock(marker, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except OSError:  # another run is alive, or this file system has no locks: leave it to Snakemake
             yield []
             return
-        if mark.tell():
+        if marker.tell():
             shutil.rmtree(folder / ".snakemake/locks", ignore_errors=True)
         locks = folder / ".snakemake/locks"
         is_ours = not any(locks.glob("*.lock"))
-        mark.truncate(0)
-        print("running" * is_ours, end="", file=mark, flush=True)
-        yield [mark.fileno()]
+        marker.truncate(0)
+        print("running" * is_ours, end="", file=marker, flush=True)
+        yield [marker.fileno()]
         if not any(locks.glob("*.lock")):
-            mark.truncate(0)
+            marker.truncate(0)
 
 
 def _switch(arguments: list[str], *flags: str) -> bool:
@@ -168,12 +169,15 @@ def run_workflow(arguments: list[str]) -> int:
 
     with tempfile.NamedTemporaryFile(dir=(folder / ".snakemake/ptafp").resolve(), prefix="run-") as run_file:
         status, outcome = _follow_snakemake([*command, *arguments], folder, run_file.name, is_full)
-        if outcome.refusal and status:
-            raise InputError(explain_refusal(outcome.refusal, command, folder))
-        if not _is_dry_run(arguments):
-            if outcome.was_up_to_date and not is_full:
-                console.print("Nothing to be done: the results are up to date.")
-            show_ending(Path(run_file.name), folder, succeeded=status == 0)
+        plan = Plan.read(Path(run_file.name))
+    if plan.had_bad_input:  # the Snakefile has said what it is
+        return 2
+    if outcome.refusal and status:
+        raise InputError(explain_refusal(outcome.refusal, command, folder))
+    if not _is_dry_run(arguments):
+        if outcome.was_up_to_date and not is_full:
+            console.print("Nothing to be done: the results are up to date.")
+        show_ending(plan, folder, succeeded=status == 0)
     if outcome.was_interrupted and status:
         console.print("Stopped. Run the same command again, and it goes on from here.")
         return 128 + signal.SIGINT

@@ -35,12 +35,12 @@ _KEPT_MAPS = ("sky_posterior", "strain_limit_map")
 
 def _by_realisation(outcomes: Sequence[Outcome], frequency_hz: Array, options: BayesOptions) -> xr.Dataset:
     prepare_xarray()
-    each_own = []
+    results = []
     for start in range(0, len(outcomes), len(frequency_hz)):
         variables = by_frequency(outcomes[start : start + len(frequency_hz)], frequency_hz, options)
         kept = {name: each for name, each in variables.items() if each[0] == "frequency_hz" or name in _KEPT_MAPS}
-        each_own.append(xr.Dataset(kept))
-    return xr.concat(each_own, "realisation")
+        results.append(xr.Dataset(kept))
+    return xr.concat(results, "realisation")
 
 
 def block(

@@ -12,12 +12,10 @@ from ptafp.calibration.campaign.summary import summarise
 from ptafp.calibration.forecast import side_by_side, table_search
 from ptafp.common import store
 from ptafp.common.messages import collected
-from ptafp.data.chains import read_chain
-from ptafp.data.inputs import chain_inputs
 from ptafp.pipeline import provenance
 from ptafp.pipeline.batches import indices
+from ptafp.pipeline.reductions import noise_draws
 from ptafp.pipeline.settings import ArraySettings
-from ptafp.searches.draws import choose_draws
 from ptafp.searches.options import DrawOptions
 from ptafp.searches.results import with_warnings, write_result
 from ptafp.searches.search import Search
@@ -26,10 +24,8 @@ from ptafp.searches.search import Search
 def plan_dataset(
     reduced: str, chain: str | None, draws: DrawOptions, options: InjectionOptions, residuals: str, seed: int, plan: str
 ) -> None:
-    provenance.note_read(chain_inputs(chain) if chain else ())
     array = store.load(reduced)
-    samples = read_chain(chain, draws.burn_in, draws.chain_model) if chain else None
-    chosen = choose_draws(array, samples, draws.draws if chain else None, seed, draws.accept_other_chain)
+    chosen = noise_draws(array, chain, draws, seed)
     store.save(plan, make_plan(Search(array, chosen, "cpu"), options, residuals))
 
 

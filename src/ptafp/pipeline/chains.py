@@ -21,14 +21,18 @@ def chain_files(folder: Path) -> list[Path]:
 
 
 def chain_fingerprint(folder: Path) -> str:
-    """Changes with the chain's rows, burn-in and warnings, but not with targets that it meets either way."""
+    """Changes with the chain's rows, burn-in and warnings, but not with stopping goals that it meets either way."""
     provenance.note_read(chain_files(folder))
     return str(read_json(folder / DIAGNOSTICS)["fingerprint"])
 
 
 def sample_into(folder: Path, sample: Callable[[], object]) -> None:
-    """Files that were changed or deleted are written again, from the samples that the folder keeps."""
-    if provenance.is_altered(folder / CHAIN):
+    """Files that were changed or deleted are written again, from the samples that the folder keeps.
+
+    A forced job discards those samples too.
+    """
+    provenance.discard_forced_work(folder)
+    if provenance.is_altered(folder / CHAIN) or provenance.is_forced(folder / CHAIN):
         for file in chain_files(folder):
             file.unlink(missing_ok=True)
     sample()

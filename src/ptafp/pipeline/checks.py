@@ -12,7 +12,6 @@ from ptafp.calibration.simulation.table import ArrayRow
 from ptafp.common.errors import InputError, suggestion
 from ptafp.common.limits import MAX_ELEMENTS, check_limit
 from ptafp.common.units import DAY_S
-from ptafp.pipeline.bayes_settings import check_bayes
 from ptafp.pipeline.config_types import Config
 from ptafp.pipeline.schema import NAMED_SECTIONS, Settings
 from ptafp.searches.bins import nearest_bin
@@ -36,7 +35,7 @@ def check_names(config: Config) -> None:
             raise InputError(f"Config: include: '{name}' is no analysis or data set. {suggestion(name, known)}")
     for name in needed_analyses(config):
         _check_analysis(config, name)
-    check_bayes(config)
+    _check_detection_rates(config)
 
 
 def needed_analyses(config: Config) -> list[str]:
@@ -64,6 +63,29 @@ def _check_analysis(config: Config, name: str) -> None:
     _check_shared_noise(config, analysis.scenario)
     if analysis.chain_from:
         _check_shared_chains(config, name, analysis.chain_from)
+
+
+def _check_detection_rates(config: Config) -> None:
+    rates = config.detection_rates
+    if not rates:
+        return
+    for name in rates.counts:
+        if name not in config.analyses or name not in config.include:
+            hint = suggestion(name, set(config.analyses) & set(config.include))
+            raise InputError(f"Config: detection_rates: '{name}' is no included analysis. {hint} Or set it to null.")
+        if config.analyses[name].chain_from:
+            raise InputError(f"Config: detection_rates: {name} has chain_from, which no real search has. Leave it out.")
+    null = config.analyses[rates.threshold_from]
+    if config.source_hz(rates.threshold_from):
+        raise InputError("Config: detection_rates.threshold_from must name an analysis without a source.")
+    if null.common_from or not config.searched_hz(rates.threshold_from):
+        raise InputError("Config: detection_rates needs an analysis with a source, and none with common_from.")
+    for name in rates.analyses:
+        if (config.analyses[name].model, config.analyses[name].frequencies) != (null.model, null.frequencies):
+            raise InputError(
+                f"Config: detection_rates: {name} and {rates.threshold_from} differ in their model or frequencies, "
+                "so one's threshold does not hold for the other. Make them the same."
+            )
 
 
 def _check_shared_noise(config: Config, name: str) -> None:

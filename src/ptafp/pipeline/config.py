@@ -1,21 +1,25 @@
 """A study's whole configuration: the packaged defaults with the user's overrides, typed and checked."""
 
+from collections.abc import Mapping
 from dataclasses import fields, replace
 from functools import cache, reduce
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
-from ptafp.common.errors import InputError
+from ptafp.common.errors import InputError, suggestion
 from ptafp.common.files import pipeline_folder
 from ptafp.common.options import as_plain
 from ptafp.common.plugins import load_plugins
 from ptafp.common.wording import naming, reworded
 from ptafp.pipeline import checks
-from ptafp.pipeline.config_types import Config, Dataset, dataset_keys
+from ptafp.pipeline.config_types import Config, Dataset, analysis_keys, dataset_keys, simulated_statistics
 from ptafp.pipeline.schema import NAMED_SECTIONS, Settings, interpret, merged, read_settings, validated
+from ptafp.pipeline.settings import Analysis
+from ptafp.searches.record import Statistic
 from ptafp.searches.registry import follow_ups
 
 _DEFAULTS = ("config", "nanograv12", "nanograv15", "epta_dr2", "ppta_dr3")
+Entry = TypeVar("Entry", Dataset, Analysis)
 
 
 def load_config(overrides: Settings) -> Config:
@@ -51,42 +55,57 @@ def _without_nulls(mapping: Settings) -> Settings:
 
 
 def _typed(settings: Settings) -> Config:
-    settings = settings | {section: _without_nulls(settings[section]) for section in NAMED_SECTIONS}
-    written = settings["datasets"]
-    settings["datasets"] = {name: _inheriting(entry, settings["sampler"]) for name, entry in written.items()}
-    config = validated(settings)
+    written = {section: _without_nulls(settings[section]) for section in NAMED_SECTIONS}
+    shared = {"sampler": settings["sampler"]}
+    whole: Settings = {
+        "analyses": {
+            name: _inheriting(entry, shared, simulated_statistics()) for name, entry in written["analyses"].items()
+        },
+        "datasets": {
+            name: _inheriting(merged(shared, entry), shared, follow_ups())
+            for name, entry in written["datasets"].items()
+        },
+    }
+    config = validated(settings | written | whole)
+    analyses = {name: _with_follow_ups(name, each, written["analyses"][name]) for name, each in config.analyses.items()}
     datasets = {
-        name: _located(name, replace(dataset, follow_ups=_follow_ups(name, dataset, written[name])), config)
+        name: _located(name, _with_follow_ups(name, dataset, written["datasets"][name]), config)
         for name, dataset in config.datasets.items()
     }
-    return replace(config, datasets=datasets, include=config.include or tuple(config.analyses))
+    return replace(config, analyses=analyses, datasets=datasets, include=config.include or tuple(analyses))
 
 
-def _inheriting(dataset: Settings, sampler: Settings) -> Settings:
-    """A data set with the study's sampler under its own, and with what its statistics inherit from it."""
-    dataset = merged({"sampler": sampler}, dataset)
-    for name, statistic in follow_ups().items():
+def _inheriting(entry: Settings, shared: Settings, statistics: Mapping[str, Statistic]) -> Settings:
+    """A data set or an analysis, with the options that its statistics inherit from it, or else from `shared`."""
+    for name, statistic in statistics.items():
         for each in fields(statistic.options):
             section, _, key = each.metadata.get("inherits", "").rpartition(".")
-            source = dataset.get(section, {}) if section else dataset
-            if key in source and (dataset.get(name) is not None or not statistic.needs_settings):
-                dataset = merged({name: {each.name: source[key]}}, dataset)
-    return dataset
+            source = (shared | entry).get(section, {}) if section else entry
+            if key in source and (entry.get(name) is not None or not statistic.needs_settings):
+                entry = merged({name: {each.name: source[key]}}, entry)
+    return entry
 
 
-def _follow_ups(name: str, dataset: Dataset, written: Settings) -> tuple[str, ...]:
-    known = follow_ups()
+def _with_follow_ups(name: str, entry: Entry, written: Settings) -> Entry:
+    """The data set or the analysis with its `follow_ups` checked, or filled in if the user wrote none."""
+    is_dataset = isinstance(entry, Dataset)
+    known = follow_ups() if is_dataset else simulated_statistics()
     if "follow_ups" not in written:
-        wanted = [key for key, record in known.items() if record.by_default or key in written]
-        return tuple(key for key in wanted if getattr(dataset, key) and not known[key].lacks(dataset.model))
-    for key in dataset.follow_ups:
-        if getattr(dataset, key) is None:
-            raise InputError(f"Config: datasets.{name}.{key}: is required by follow_ups. Set its keys.")
-        lack = known[key].lacks(dataset.model)
+        wanted = [key for key, record in known.items() if key in written or (is_dataset and record.by_default)]
+        possible = (key for key in wanted if getattr(entry, key) and not known[key].lacks(entry.model))
+        return replace(entry, follow_ups=tuple(possible))
+    where = f"Config: {'datasets' if is_dataset else 'analyses'}.{name}"
+    for key in entry.follow_ups:
+        if key not in known:
+            hint = suggestion(key, known) if known else "Name its file in `plugins`."
+            raise InputError(f"{where}.follow_ups: '{key}' is no statistic of a plugin. {hint}")
+        if getattr(entry, key) is None:
+            raise InputError(f"{where}.{key}: is required by follow_ups. Set its keys.")
+        lack = known[key].lacks(entry.model)
         if lack:
-            with naming(dataset_keys(name)):
-                raise InputError(f"Config: datasets.{name}.follow_ups: {reworded(lack)}")
-    return tuple(dict.fromkeys(dataset.follow_ups))
+            with naming(dataset_keys(name) if is_dataset else analysis_keys(name)):
+                raise InputError(f"{where}.follow_ups: {reworded(lack)}")
+    return replace(entry, follow_ups=tuple(dict.fromkeys(entry.follow_ups)))
 
 
 def _located(name: str, dataset: Dataset, config: Config) -> Dataset:

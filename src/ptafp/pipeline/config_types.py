@@ -14,7 +14,7 @@ from ptafp.noise.options import ModelOptions
 from ptafp.pipeline.bayes_settings import DetectionRates, SimulatedBayes
 from ptafp.pipeline.settings import HERTZ, Analysis, CorrelationSettings, ScanSettings, ScenarioSettings, Simulation
 from ptafp.searches.options import DrawOptions, GridOptions
-from ptafp.searches.record import Statistic
+from ptafp.searches.record import REGISTERED, Statistic
 from ptafp.searches.registry import follow_ups
 
 
@@ -109,15 +109,32 @@ class Config(Options):
     def realisations_of(self, scenario: str) -> int:
         return self.scenarios[scenario].realisations or self.simulation.realisations
 
+    def source_hz(self, analysis: str) -> float | None:
+        """The frequency of the source that is injected into the analysis's data, if one is."""
+        source = self.scenarios[self.analyses[analysis].scenario].source
+        return source.frequency_hz if source else None
+
+    def searched_hz(self, analysis: str) -> list[float]:
+        """Where the Bayes factor looks: at the analysis's source, or else at the sources that it is compared with."""
+        rates = self.detection_rates
+        others = rates.analyses if rates and analysis in rates.counts and not self.source_hz(analysis) else ()
+        return sorted(set(filter(None, map(self.source_hz, (analysis, *others)))))
+
 
 def _subclass(name: str, bases: tuple[type, ...], more: list[Any]) -> Any:
     return make_dataclass(name, more, bases=bases, frozen=True, kw_only=True)
 
 
-def _section(statistic: Statistic) -> tuple[str, Any, Any]:
-    """The field of a statistic in a data set. One with a grid of its own has the keys that replace that grid."""
+def simulated_statistics() -> dict[str, Statistic]:
+    """The plugins' statistics that an analysis can run: those whose name is not one of its keys."""
+    keys = {each.name for each in fields(Analysis)}
+    return {name: statistic for name, statistic in REGISTERED.items() if name not in keys}
+
+
+def _section(statistic: Statistic, with_grid: bool = True) -> tuple[str, Any, Any]:
+    """The field that holds a statistic's options, `with_grid` also the keys that replace its default frequencies."""
     cls = statistic.options
-    if statistic.frequencies and not statistic.grid_is_fixed:
+    if with_grid and statistic.frequencies and not statistic.grid_is_fixed:
         cls = _subclass(cls.__name__, (GridOptions, cls), [])
     if statistic.needs_settings:
         return statistic.name, cls | None, option(None, statistic.description)
@@ -125,7 +142,7 @@ def _section(statistic: Statistic) -> tuple[str, Any, Any]:
 
 
 def config_class() -> type[Config]:
-    """`Config`, whose data sets have a section for each statistic that is registered now."""
+    """`Config`, whose data sets and analyses have sections for the statistics that are registered now."""
     return _config_class(tuple(follow_ups()))
 
 
@@ -137,7 +154,10 @@ def _config_class(names: tuple[str, ...]) -> Any:
     text = "The statistics after the scan. Default: the usual ones that the model allows, and any with a section."
     chosen = ("follow_ups", tuple[choice, ...], option((), text))
     dataset = _subclass("Dataset", (Dataset,), [chosen, *map(_section, follow_ups().values())])
-    return _subclass("Config", (Config,), [("datasets", dict[str, dataset], option(REQUIRED, "Real data."))])  # type: ignore[valid-type]
+    analysis = _subclass("Analysis", (Analysis,), [_section(each, False) for each in simulated_statistics().values()])
+    analyses = ("analyses", dict[str, analysis], option(REQUIRED, "How each scenario is modelled and scanned."))  # type: ignore[valid-type]
+    datasets = ("datasets", dict[str, dataset], option(REQUIRED, "Real data."))  # type: ignore[valid-type]
+    return _subclass("Config", (Config,), [analyses, datasets])
 
 
 def keys_of(cls: type, section: str) -> dict[str, str]:
@@ -156,7 +176,10 @@ def dataset_keys(name: str, statistic: str | None = None) -> dict[str, str]:
     return keys
 
 
-def analysis_keys(name: str) -> dict[str, str]:
+def analysis_keys(name: str, statistic: str | None = None) -> dict[str, str]:
     """The same for an analysis of simulations."""
     keys = {"--draws": "scan.draws", "--correlated-components": "correlations.components"}
-    return keys | keys_of(Analysis, f"analyses.{name}") | keys_of(SamplerOptions, "sampler")
+    keys |= keys_of(Analysis, f"analyses.{name}") | keys_of(SamplerOptions, "sampler")
+    if statistic in REGISTERED:
+        keys |= keys_of(REGISTERED[statistic].options, f"analyses.{name}.{statistic}")
+    return keys

@@ -1,8 +1,10 @@
 """The jobs that fetch and read a real data set."""
 
+import os
 from collections.abc import Sequence
 from pathlib import Path
 from pkgutil import resolve_name
+from tempfile import TemporaryDirectory
 
 from ptafp.common import store
 from ptafp.common.files import write_text
@@ -11,7 +13,7 @@ from ptafp.data.download import download_release
 from ptafp.data.inputs import pulsar_inputs
 from ptafp.data.options import ReadOptions
 from ptafp.data.pulsars import read_pulsars
-from ptafp.pipeline.provenance import note_read
+from ptafp.pipeline.provenance import FORCED_AT, note_read
 
 
 def download(manifest: str, server: str, marker: str) -> None:
@@ -22,7 +24,10 @@ def download(manifest: str, server: str, marker: str) -> None:
 
 def read(data: Sequence[str], options: ReadOptions, workers: int, pulsars: str, subtract: Sequence[str] = ()) -> None:
     note_read(pulsar_inputs(data, options))
-    found = read_pulsars(list(data), options, workers=workers)
+    with TemporaryDirectory() as empty:
+        if FORCED_AT.get():  # the job has its process to itself
+            os.environ["PTAFP_CACHE_DIR"] = empty
+        found = read_pulsars(list(data), options, workers=workers)
     for source in subtract:
         # Named as text, so that pulsars with nothing subtracted do not follow the code of the statistics.
         found = resolve_name("ptafp.searches.source.subtract:subtract_source")(found, source)

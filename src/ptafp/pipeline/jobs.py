@@ -1,35 +1,46 @@
 """Run one job of the workflow: call its function with typed settings, and record what it made from what."""
 
 import inspect
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from pkgutil import resolve_name
 from typing import Any
 
 from ptafp.common.options import from_plain, shape_of
 from ptafp.common.plugins import load_plugins
 from ptafp.common.wording import naming
-from ptafp.pipeline.provenance import identity_of, recording
+from ptafp.pipeline import provenance
 
 
-def job_identity(parameters: Mapping[str, Any]) -> str:
-    """Of a rule's parameters. `job` is among them, with the function's name and the hash of its code."""
-    job = {key: parameters["job"][key] for key in ("function", "code")}
-    return identity_of({**parameters, "job": job})
+def message_keys(wildcards: Mapping[str, str]) -> dict[str, str]:
+    """The config key that a job's messages name in place of each flag."""
+    keys = {"--out": "results"}
+    if "dataset" not in wildcards and "analysis" not in wildcards:
+        return keys  # and a figure's job is spared the import
+    from ptafp.pipeline.config_types import analysis_keys, dataset_keys
+
+    if "dataset" in wildcards:
+        return keys | dataset_keys(wildcards["dataset"], wildcards.get("statistic"))
+    return keys | analysis_keys(wildcards["analysis"], wildcards.get("statistic"))
 
 
-def run_job(
-    parameters: Mapping[str, Any], files: Mapping[str, Any], inputs: Sequence[str], outputs: Sequence[str], threads: int
-) -> None:
-    """The function gets the rule's named `files` and its other parameters, and `workers` if it takes that."""
-    job = parameters["job"]
-    with naming(job["keys"]), recording(outputs, job_identity(parameters), inputs):
-        load_plugins()
-        function = resolve_name(job["function"])
-        accepted = inspect.signature(function).parameters
-        arguments = dict(files) | {name: value for name, value in parameters.items() if name != "job"}
-        for name, value in arguments.items():
-            if name in accepted and shape_of(accepted[name].annotation) == "section":
-                arguments[name] = from_plain(accepted[name].annotation, value)
-        if "workers" in accepted:
-            arguments["workers"] = threads
+def run_job(job: Any, name: str, forced_at: float = 0.0) -> None:
+    """Call the function "module:function" for a job, which is the `snakemake` object that a script gets.
+
+    The function gets the rule's named inputs, outputs and parameters. A dictionary becomes the class that its
+    argument is annotated with. It also gets `workers` and `inherited_warnings`, if it has those arguments.
+    `forced_at` is when the run began, if the user forced this job.
+    """
+    load_plugins()
+    provenance.FORCED_AT.set(forced_at)
+    arguments = dict([*job.input.items(), *job.output.items(), *job.params.items()])
+    identity = arguments.pop("identity")
+    inputs = [path for path in job.input if not path.startswith(".snakemake/")]
+    with naming(message_keys(dict(job.wildcards.items()))), provenance.recording(list(job.output), identity, inputs):
+        function = resolve_name(name)
+        offered = {"workers": job.threads, "inherited_warnings": provenance.inherited_warnings()}
+        for key, parameter in inspect.signature(function).parameters.items():
+            if key in offered:
+                arguments[key] = offered[key]
+            elif key in arguments and shape_of(parameter.annotation) == "section":
+                arguments[key] = from_plain(parameter.annotation, arguments[key])
         function(**arguments)

@@ -8,8 +8,6 @@ from typing import Any
 from ptafp.api.fitting import fit_some
 from ptafp.common import store
 from ptafp.common.options import from_plain
-from ptafp.data.chains import read_chain
-from ptafp.data.inputs import chain_inputs
 from ptafp.inference.fitting.check import check_pulsar, write_check
 from ptafp.inference.fitting.options import FitOptions
 from ptafp.inference.fitting.output import save_fit
@@ -17,7 +15,7 @@ from ptafp.noise.dictionary import read_dictionary
 from ptafp.noise.model import build_model
 from ptafp.noise.options import ModelOptions
 from ptafp.pipeline.provenance import note_read
-from ptafp.searches.draws import choose_draws
+from ptafp.pipeline.reductions import noise_draws
 from ptafp.searches.options import DrawOptions
 
 
@@ -48,10 +46,9 @@ def check(
     table: str,
 ) -> None:
     """Each pulsar against the scan's point estimate."""
-    note_read([*noise, *(chain_inputs(chain) if chain else ())])
+    note_read(noise)
     loaded, array = store.load(pulsars), store.load(reduced)
-    samples = read_chain(chain, draws.burn_in, draws.chain_model) if chain else None
-    point = choose_draws(array, samples, 1, 0, draws.accept_other_chain).point
+    point = noise_draws(array, chain, replace(draws, draws=1), seed=0).point
     values = dict(zip(array.model.parameters, point.tolist(), strict=True))
     whole = build_model(loaded, noise, model, bool(chain))
     write_check(table, [check_pulsar(pulsar, whole, values, array.frequency_hz) for pulsar in loaded])

@@ -1,14 +1,15 @@
 """What a study makes: its batches and its figures, and which of the paper's claims it can speak to."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 from ptafp.common.errors import InputError
 from ptafp.common.names import name_key
 from ptafp.inference.sampling.options import PRIORS, SamplerOptions
-from ptafp.pipeline.batches import ranges
-from ptafp.pipeline.config import paper_config
-from ptafp.pipeline.config_types import Config, Dataset
+from ptafp.pipeline.batches import indices, ranges
+from ptafp.pipeline.config import paper_config, part
+from ptafp.pipeline.config_types import Config, Dataset, simulated_statistics
+from ptafp.pipeline.settings import ScannedAnalysis
 from ptafp.report.figures.registry import FigureKind, figure_kinds
 from ptafp.searches.options import DEFAULT_FREQUENCIES
 
@@ -25,6 +26,20 @@ def batches(config: Config, scenario: str) -> list[str]:
     return ranges(0, config.realisations_of(scenario), config.simulation.batch_size)
 
 
+def bayes_realisations(config: Config, analysis: str) -> int:
+    """How many realisations get a Bayes factor: the scenario's, or more if the detection rates need them."""
+    needed = config.detection_rates.bayes_counts.get(analysis, 0) if config.detection_rates else 0
+    return max(config.realisations_of(config.analyses[analysis].scenario), needed)
+
+
+def extended_batches(config: Config, analysis: str, count: int | None = None) -> list[str]:
+    """The scenario's batches and then further ones, for `count` realisations or for all of the Bayes factors'."""
+    scenario = config.analyses[analysis].scenario
+    most = max(bayes_realisations(config, name) for name, each in config.analyses.items() if each.scenario == scenario)
+    every = batches(config, scenario) + ranges(config.realisations_of(scenario), most, config.simulation.batch_size)
+    return [batch for batch in every if indices(batch).start < (count or bayes_realisations(config, analysis))]
+
+
 def included_analyses(config: Config) -> list[str]:
     return [name for name in config.analyses if name in config.include]
 
@@ -35,8 +50,11 @@ def simulation_figures(config: Config) -> list[Figure]:
     figures = []
     for name in included_analyses(config):
         analysis = config.analyses[name]
+        unasked = [
+            f"summaries/{{analysis}}.{key}.nc" for key in simulated_statistics() if key not in analysis.follow_ups
+        ]
         for kind in kinds:
-            if kind.applies(analysis, config.scenarios[analysis.scenario]):
+            if kind.table not in unasked and kind.applies(analysis, config.scenarios[analysis.scenario]):
                 figures.append(Figure(f"{name}_{kind.name}", kind.kind, kind.table.format(analysis=name)))
     if config.detection_rates:
         figures.append(Figure("detection_rates", "detection_rates", figure_kinds()["detection_rates"].table))
@@ -90,7 +108,7 @@ def _analysis(config: Config, name: str | None) -> object:
     injected = config.scenarios[analysis.scenario].injected
     priors = _priors(config.sampler) if analysis.is_sampled else None
     donor = _analysis(config, analysis.common_from or analysis.chain_from)
-    return replace(analysis, correlations=False, bayes=False), injected, priors, donor
+    return part(analysis, ScannedAnalysis), injected, priors, donor
 
 
 def _data(dataset: Dataset) -> object:

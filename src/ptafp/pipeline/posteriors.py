@@ -71,6 +71,6 @@ def sample_dataset(
     pulsars: str, noise: Sequence[str], model: ModelOptions, sampler: SamplerOptions, seed: int, chain: str
 ) -> None:
     provenance.note_read(noise)
-    folder, own_seed = Path(chain).parent, derived_seed(seed, "sampler")
+    folder, chain_seed = Path(chain).parent, derived_seed(seed, "sampler")
     options = for_real_data(sampler)
-    sample_into(folder, lambda: sample_noise(store.load(pulsars), folder, noise, model, options, seed=own_seed))
+    sample_into(folder, lambda: sample_noise(store.load(pulsars), folder, noise, model, options, seed=chain_seed))

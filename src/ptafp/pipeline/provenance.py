@@ -1,14 +1,17 @@
-"""What each result was made from, and whether it still follows from that.
+"""What each result was made from, for the changes that Snakemake cannot see.
 
 Beside a result lies `.provenance/<its name>.json`. It holds a hash of the settings and the code, the hash of every
-file that was read or written, and the warnings. A result is current while all these hashes hold. Dates play no part.
+file that was read or written, and the warnings. A result is current while all these hashes hold. Unlike Snakemake's
+own records, this one travels with the result, needs no dates, and covers files that no rule declares.
 """
 
 import hashlib
 import json
 import logging
+import shutil
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
@@ -30,19 +33,23 @@ class Record:
 
 
 _open: list[Record] = []  # the job's, and then that of the realisation that it is at
+# When the run began, in seconds since 1970, if the user forced the running job. Work from before then is done again.
+# Later work is kept, so that a job that a scheduler ends and retries still gets to its end.
+FORCED_AT: ContextVar[float] = ContextVar("forced_at", default=0.0)
+_KEPT_WORK = (".samples.npz", ".checkpoint-*", ".ptafp-*/*")  # from which the samplers resume
 
 
 def identity_of(*settings: Any) -> str:
     return hashlib.sha256(json.dumps(as_plain(settings), sort_keys=True).encode()).hexdigest()[:32]
 
 
-def _place(result: PathLike) -> Path:
+def _record_file(result: PathLike) -> Path:
     return Path(result).parent / ".provenance" / f"{Path(result).name}.json"
 
 
 def record_of(result: PathLike) -> Record | None:
     try:
-        return Record(**json.loads(_place(result).read_text(encoding="utf-8")))
+        return Record(**json.loads(_record_file(result).read_text(encoding="utf-8")))
     except (OSError, ValueError, TypeError):
         return None
 
@@ -68,6 +75,20 @@ def is_altered(result: PathLike) -> bool:
     """Whether the result, or a file that was written with it, has been changed or deleted since."""
     record = record_of(result)
     return record is not None and any(digest(path) != earlier for path, earlier in record.written.items())
+
+
+def is_forced(path: Path) -> bool:
+    """Whether the running job was forced, and this file is there from before the run."""
+    return path.exists() and path.stat().st_mtime < FORCED_AT.get()
+
+
+def discard_forced_work(folder: Path) -> None:
+    """In a forced job, delete what a sampler would resume from in this folder."""
+    for path in filter(is_forced, [path for pattern in _KEPT_WORK for path in folder.glob(pattern)]):
+        if path.is_dir():
+            shutil.rmtree(path)
+        else:
+            path.unlink()
 
 
 def note_read(paths: Iterable[PathLike]) -> None:
@@ -110,13 +131,13 @@ def recording(results: Sequence[PathLike], identity: str, inputs: Sequence[PathL
         _open.pop()
     record.warnings = list(dict.fromkeys(record.warnings + warnings))
     for result in results:
-        write_json(_place(result), asdict(record))
+        write_json(_record_file(result), asdict(record))
 
 
 def keep_current(result: Path, identity: str, inputs: Sequence[PathLike], make: Callable[[], object]) -> str | None:
     """Make one of a job's many results unless it is current, and return the hash of its content."""
     record = record_of(result)
-    if record is None or why_stale(result, identity, inputs):
+    if record is None or is_forced(_record_file(result)) or why_stale(result, identity, inputs):
         with recording([result], identity, inputs):
             make()
     else:
@@ -125,30 +146,3 @@ def keep_current(result: Path, identity: str, inputs: Sequence[PathLike], make: 
         for text in record.warnings:
             log.warning("%s", text)
     return digest(result)
-
-
-def note_planned(run_file: PathLike, **entry: Any) -> None:
-    """Add to a run's list: a `result` behind its targets with its `identity`, or the config's `warnings`."""
-    with Path(run_file).open("a", encoding="utf-8") as file:
-        print(json.dumps(entry), file=file)
-
-
-def run_summary(run_file: PathLike, folder: PathLike = ".") -> dict[str, dict[str, Any]]:
-    """By study, the `results` (.nc files) behind a run's targets that it left current, and their `warnings`."""
-    from contextlib import chdir
-
-    entries = [json.loads(line) for line in Path(run_file).read_text(encoding="utf-8").splitlines()]
-    general = [text for entry in entries for text in entry.get("warnings", ())]
-    planned = {entry["result"]: entry["identity"] for entry in entries if "result" in entry}
-    current: dict[str, list[str]] = {}
-    summary = {}
-    with chdir(folder):
-        for result, identity in planned.items():
-            if Path(result).parts[0] == "results" and not why_stale(result, identity):
-                current.setdefault(Path(result).parts[1], []).append(result)
-        for study, results in current.items():
-            summary[study] = {
-                "results": [Path(folder, result) for result in results if result.endswith(".nc")],
-                "warnings": list(dict.fromkeys(general + warnings_behind(results))),
-            }
-    return summary

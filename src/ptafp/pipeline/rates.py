@@ -20,7 +20,7 @@ _STATISTICS = {
     "Bayes factor": "log_bayes_factor",
     "Bayes factor, Earth term": "earth_term_log_bayes_factor",
 }
-_RESAMPLES = 2000
+_RESAMPLES = 2000  # the 16% and 84% points then scatter by about 3% of a standard deviation
 
 
 def rate_and_interval(nulls: Array, values: Array, false_alarm: float) -> tuple[float, float, float]:
@@ -61,25 +61,25 @@ def compare(
     cases = []
     for name in settings.analyses:
         for wanted_hz in sources_hz[name]:
-            own = found[name].sel(frequency_hz=wanted_hz, method="nearest")
+            counted = found[name].sel(frequency_hz=wanted_hz, method="nearest")
             padded = found[settings.threshold_from].sel(frequency_hz=wanted_hz, method="nearest").values
             nulls = [row[np.isfinite(row)] for row in padded]
             rates = np.array(
-                [rate_and_interval(*pair, settings.false_alarm) for pair in zip(nulls, own.values, strict=True)]
+                [rate_and_interval(*pair, settings.false_alarm) for pair in zip(nulls, counted.values, strict=True)]
             )
             variables = {
                 "analysis": name,
                 "has_source": has_source[name],
-                "frequency_hz": own["frequency_hz"].item(),
+                "frequency_hz": counted["frequency_hz"].item(),
                 "threshold": ("statistic", [threshold(row, settings.false_alarm) for row in nulls]),
                 "nulls": ("statistic", [len(row) for row in nulls]),
                 "rate": ("statistic", rates[:, 0]),
                 "rate_low": ("statistic", rates[:, 1]),
                 "rate_high": ("statistic", rates[:, 2]),
-                "values": (("statistic", "realisation"), own.values),
+                "values": (("statistic", "realisation"), counted.values),
                 "null_values": (("statistic", "null"), padded),
             }
-            cases.append(xr.Dataset(variables, {"statistic": own["statistic"].values}))
+            cases.append(xr.Dataset(variables, {"statistic": counted["statistic"].values}))
     gathered = xr.concat(cases, "case", data_vars="all")
     gathered.attrs = {
         "kind": "detection rates",

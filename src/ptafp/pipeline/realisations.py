@@ -71,12 +71,12 @@ def simulate(
     source = source_truth(injected, engine.rows, engine.pulsars)
     shared = store.fingerprint(engine.rows, engine.pulsars, injected, simulation.engine, code_hash(__name__))
 
-    def make(file: Path, own_seed: int) -> None:
-        residuals_s = engine.realise(injected, source.get("distance_mpc"), own_seed)
+    def make(file: Path, realisation_seed: int) -> None:
+        residuals_s = engine.realise(injected, source.get("distance_mpc"), realisation_seed)
         truth = {
             "format_version": store.FORMAT_VERSION,
             "engine": simulation.engine,
-            "seed": own_seed,
+            "seed": realisation_seed,
             "scenario": asdict(injected),
             "source": source,
             "noise": injected.noise_values(engine.rows),
@@ -89,9 +89,9 @@ def simulate(
 
     made = {}
     for index in indices(batch):
-        own_seed, file = derived_seed(seed, name, index), realisation_file(manifest, index)
-        identity = provenance.identity_of(shared, own_seed)
-        made[index] = provenance.keep_current(file, identity, [], partial(make, file, own_seed))
+        realisation_seed, file = derived_seed(seed, name, index), realisation_file(manifest, index)
+        identity = provenance.identity_of(shared, realisation_seed)
+        made[index] = provenance.keep_current(file, identity, [], partial(make, file, realisation_seed))
     write_json(manifest, made)
 
 

@@ -1,17 +1,20 @@
-"""The job that reduces a real data set."""
+"""The job that reduces a real data set, and the noise draws that the later jobs take."""
 
 from collections.abc import Callable, Sequence
 
 from ptafp.common import store
 from ptafp.common.pulsar import array_interval
 from ptafp.common.units import Array
+from ptafp.data.chains import read_chain
 from ptafp.data.frequencies import frequency_grid, read_frequencies
+from ptafp.data.inputs import chain_inputs
 from ptafp.noise.model import build_model
 from ptafp.noise.options import ModelOptions
 from ptafp.pipeline.provenance import note_read
 from ptafp.reduction.reduced import ReducedArray
 from ptafp.reduction.reducer import reduce_array
-from ptafp.searches.options import DEFAULT_FREQUENCIES, GridOptions
+from ptafp.searches.draws import Draws, choose_draws
+from ptafp.searches.options import DEFAULT_FREQUENCIES, DrawOptions, GridOptions
 
 
 def reduced_array(
@@ -20,17 +23,17 @@ def reduced_array(
     model: ModelOptions,
     grid: GridOptions,
     has_chain: bool,
-    own_grid: Callable[[float], Array] | None = None,
+    default_grid: Callable[[float], Array] | None = None,
 ) -> ReducedArray:
-    """`own_grid` is a statistic's, for when `grid` gives none."""
+    """`default_grid` is a statistic's, for when `grid` gives none."""
     note_read([*noise, *filter(None, [grid.frequency_file])])
     loaded = store.load(pulsars)
     span_s = array_interval(loaded)[1]
     wanted: int | Array = grid.frequencies or DEFAULT_FREQUENCIES
     if grid.frequency_file:
         wanted = read_frequencies(grid.frequency_file)
-    elif own_grid and grid.frequencies is None:
-        wanted = own_grid(span_s)
+    elif default_grid and grid.frequencies is None:
+        wanted = default_grid(span_s)
     return reduce_array(loaded, build_model(loaded, noise, model, has_chain), frequency_grid(wanted, span_s))
 
 
@@ -38,3 +41,14 @@ def reduce(
     pulsars: str, noise: Sequence[str], model: ModelOptions, grid: GridOptions, has_chain: bool, reduced: str
 ) -> None:
     store.save(reduced, reduced_array(pulsars, noise, model, grid, has_chain))
+
+
+def noise_draws(
+    array: ReducedArray, chain: str | None, options: DrawOptions, seed: int, allow_missing: bool = False
+) -> Draws:
+    """Draws from the chain at this path, or without one the point estimate alone."""
+    if not chain:
+        return choose_draws(array, None, None, seed, allow_missing=allow_missing)
+    note_read(chain_inputs(chain))
+    samples = read_chain(chain, options.burn_in, options.chain_model)
+    return choose_draws(array, samples, options.draws, seed, options.accept_other_chain, allow_missing)

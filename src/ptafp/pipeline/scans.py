@@ -1,18 +1,22 @@
-"""The jobs that scan a batch of realisations, with and without correlations."""
+"""The jobs that scan a batch of realisations, with and without correlations, or compute a plugin's statistic."""
 
 import logging
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from ptafp.calibration.simulation.scenario import source_residuals
 from ptafp.common.code import code_hash
+from ptafp.common.digests import digest
 from ptafp.common.files import write_json
 from ptafp.common.messages import collected
+from ptafp.common.options import from_plain, named_files
+from ptafp.common.plugins import plugin_files
 from ptafp.common.pulsar import array_interval
 from ptafp.common.seeds import derived_seed, stream
 from ptafp.common.units import Array
@@ -34,6 +38,7 @@ from ptafp.searches.fp import detection
 from ptafp.searches.fp import scan as fp
 from ptafp.searches.fp.correlated import with_background
 from ptafp.searches.fp.optimal import optimal_snr
+from ptafp.searches.record import REGISTERED
 from ptafp.searches.results import with_warnings, write_dataset
 from ptafp.searches.search import Search
 
@@ -90,7 +95,9 @@ class Batch:
         array = replace(self.modelled[index], model=model.checked().red)
         chain = load_chain(self.sampled, index) if self.sampled else None
         if chain and chain.diagnostics and self.analysis.chain_from:  # its residuals are meant to differ
-            chain = replace(chain, diagnostics={key: own for key, own in chain.diagnostics.items() if key != "pulsars"})
+            chain = replace(
+                chain, diagnostics={key: each for key, each in chain.diagnostics.items() if key != "pulsars"}
+            )
         seed = derived_seed(self.realisations[index].truth["seed"], "draws")
         return Search(array, choose_draws(array, chain, draws if chain else None, seed), device)
 
@@ -166,3 +173,21 @@ def correlate(batch: Batch, correlations: CorrelationSettings, manifest: str) ->
         )
 
     batch.update(manifest, "correlations.nc", correlations, compute)
+
+
+def follow_up(batch: Batch, name: str, section: dict[str, Any], draws: int, manifest: str) -> None:
+    """A plugin's statistic, on the scan's noise draws, and on the scan's frequencies unless it has a default grid."""
+    statistic = REGISTERED[name]
+    options = from_plain(statistic.options, section)
+    provenance.note_read(named_files(options))
+    statistic.check_options(options)
+    if statistic.frequencies:
+        span_s = array_interval(batch.pulsars)[1]
+        batch.frequency_hz = frequency_grid(statistic.frequencies_of(options, span_s), span_s)
+
+    def compute(index: int) -> xr.Dataset:
+        folder = member(manifest, index)
+        return statistic.compute(batch.search(index, draws, "cpu"), options, out=folder)
+
+    code = code_hash(*plugin_files(f"statistic:{name}"))
+    batch.update(manifest, f"{name}.nc", (options, draws, code, list(map(digest, named_files(options)))), compute)

@@ -13,8 +13,9 @@ from ptafp.common.options import bare, shape_of, type_hints
 from ptafp.common.text import decode, plain
 from ptafp.common.wording import naming
 from ptafp.inference.sampling.options import SamplerOptions
-from ptafp.pipeline.config_types import Config, Dataset, config_class, dataset_keys, keys_of
-from ptafp.pipeline.yaml_text import parse_yaml as parse_yaml
+from ptafp.pipeline.config_types import Config, Dataset, analysis_keys, config_class, dataset_keys, keys_of
+from ptafp.pipeline.settings import Analysis
+from ptafp.pipeline.yaml_text import parse_yaml
 
 if TYPE_CHECKING:
     from pydantic_core import ErrorDetails
@@ -83,7 +84,7 @@ def _tidied_keys(settings: Settings, kind: Any, where: str, parent: str, known: 
             found[name] = _tidied(value, type_hints(kind)[name], where, key, keys)
         elif shape_of(kind) == "mapping":
             found[name] = _tidied(value, get_args(kind)[1] | None, where, key)  # null removes an entry
-        elif issubclass(kind, Dataset) and where != "Config":
+        elif issubclass(kind, Dataset | Analysis) and where != "Config":
             found[name] = value  # perhaps the section of a plugin that is not loaded yet
         else:
             raise InputError(f"{where}: '{key}' is not a setting. {suggestion(name, by_name)}")
@@ -124,7 +125,9 @@ def _message(error: "ErrorDetails") -> str:
     if kind == "value_error":  # from a class's own checks
         keys = keys_of(SamplerOptions, "sampler")
         if path[:1] == ["datasets"]:
-            keys = dataset_keys(path[1], path[2] if len(path) > 2 else None)
+            keys = dataset_keys(*path[1:3])
+        elif path[:1] == ["analyses"] and path[2:]:
+            keys = analysis_keys(*path[1:3])
         with naming(keys):
             text = str(context["error"])
         return text if key in text else f"{key}: {text}"

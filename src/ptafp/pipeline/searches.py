@@ -1,6 +1,5 @@
 """The jobs that compute a statistic of a real data set. Each calls what the matching `ptafp` command calls."""
 
-from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -8,14 +7,12 @@ from typing import Any
 from ptafp.common import store
 from ptafp.common.messages import collected
 from ptafp.common.options import from_plain, named_files
-from ptafp.data.chains import read_chain
 from ptafp.data.inputs import chain_inputs
 from ptafp.noise.options import ModelOptions
 from ptafp.pipeline import provenance
 from ptafp.pipeline.candidate import around_candidate, write_no_source
-from ptafp.pipeline.reductions import reduced_array
+from ptafp.pipeline.reductions import noise_draws, reduced_array
 from ptafp.searches.bins import nearest_bin
-from ptafp.searches.draws import choose_draws
 from ptafp.searches.fp.false_alarm import p_local
 from ptafp.searches.options import DrawOptions, GridOptions
 from ptafp.searches.registry import statistics
@@ -33,10 +30,10 @@ def compute(
     result: str,
     reduced: str | None = None,
     pulsars: str = "",
-    own_reduction: dict[str, Any] | None = None,
+    reduction: dict[str, Any] | None = None,
     bayes: str | None = None,
 ) -> None:
-    """A statistic of the scan's `reduced` pulsars, or of `pulsars` under `own_reduction` if it needs its own.
+    """A statistic of the scan's `reduced` pulsars, or of `pulsars` under `reduction` if it needs its own.
 
     With `bayes`, the statistic is `source`, and follows up that result's best candidate.
     """
@@ -44,25 +41,25 @@ def compute(
     options = from_plain(statistic.options, section)
     folder = Path(result).parent
     provenance.note_read([*named_files(options), *(chain_inputs(chain) if chain else ())])
-    if bayes and own_reduction:
+    if bayes and reduction:
         factors = open_result(bayes)
-        options = around_candidate(statistic, options, factors, own_reduction["follow_up_above"])
+        options = around_candidate(statistic, options, factors, reduction["follow_up_above"])
         if options is None:
             provenance.note_written(write_no_source(statistic, factors, folder))
             return
     statistic.check_options(options)
     with collected() as warnings:
-        if own_reduction:
-            noise: Sequence[str] = own_reduction["noise"]
-            model = from_plain(ModelOptions, own_reduction["model"])
-            grid = from_plain(GridOptions, own_reduction["grid"])
-            own_grid = partial(statistic.frequencies_of, options) if statistic.frequencies else None
-            array = reduced_array(pulsars, noise, model, grid, bool(chain) or statistic.fits_noise, own_grid)
+        if reduction:
+            model = from_plain(ModelOptions, reduction["model"])
+            grid = from_plain(GridOptions, reduction["grid"])
+            default_grid = partial(statistic.frequencies_of, options) if statistic.frequencies else None
+            is_marginalised = bool(chain) or statistic.fits_noise
+            array = reduced_array(pulsars, reduction["noise"], model, grid, is_marginalised, default_grid)
         else:
             array = store.load(str(reduced))
-        samples = read_chain(chain, draws.burn_in, draws.chain_model) if chain else None
-        count = draws.draws if chain else None
-        chosen = choose_draws(array, samples, count, seed, draws.accept_other_chain, allow_missing=statistic.fits_noise)
+        chosen = noise_draws(array, chain, draws, seed, allow_missing=statistic.fits_noise)
+    if statistic.folder:
+        provenance.discard_forced_work(folder / statistic.folder)
     search = Search(array, chosen, device, tuple(dict.fromkeys(provenance.inherited_warnings() + warnings)))
     provenance.note_written(write_result(statistic.compute(search, options, out=folder), folder))
     if statistic.folder:

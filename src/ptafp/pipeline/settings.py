@@ -143,6 +143,9 @@ class ScannedAnalysis(AnalysisModel):
 class Analysis(ScannedAnalysis):
     correlations: bool = option(False, "Also run the optimal statistic and correlated Fp.")
     bayes: bool = option(False, "Also compute the Bayes factor and its limits.")
+    follow_ups: tuple[str, ...] = option(
+        (), "Plugins' statistics to compute for each realisation. Default: any with a section."
+    )
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -2,20 +2,21 @@
 
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import xarray as xr
 from scipy import special
 
+from ptafp.common.errors import InputError
 from ptafp.common.files import read_json
 from ptafp.common.formats import FORMAT_VERSION
 from ptafp.data.chains import DIAGNOSTICS
 from ptafp.pipeline.batches import member
 from ptafp.pipeline.provenance import inherited_warnings, note_read
+from ptafp.report.tables import chain_health
 from ptafp.searches.bins import nearest_bin
 from ptafp.searches.fp.false_alarm import p_local
-from ptafp.searches.results import open_result, with_warnings, write_dataset, write_table
+from ptafp.searches.results import open_result, summary_table, with_warnings, write_dataset, write_table
 
 ESTIMATORS = {"NMFP": "two_fp_mean", "MLFP": "two_fp_ml", "known noise": "two_fp_known"}
 LEVELS = np.linspace(0, 1, 101)
@@ -25,28 +26,17 @@ def _members(manifests: Sequence[str]) -> Iterator[tuple[int, Path]]:
     return ((index, member(manifest, index)) for manifest in manifests for index in map(int, read_json(manifest)))
 
 
-def stacked(manifests: Sequence[str], name: str, variables: list[str]) -> xr.Dataset:
-    """These variables of each realisation's result `name`, along a new dimension."""
-    results = []
+def _each_realisation(manifests: Sequence[str], name: str) -> Iterator[xr.Dataset]:
+    """Each realisation's result `name`, along a new dimension of length one."""
     for index, folder in _members(manifests):
         note_read([folder / name])
-        result = open_result(folder / name)
-        results.append(result[[name for name in variables if name in result]].expand_dims(realisation=[index]))
-    return xr.concat(results, "realisation")
+        yield open_result(folder / name).expand_dims(realisation=[index])
 
 
-def chain_health(diagnostics: dict[str, Any]) -> dict[str, Any]:
-    """One row that says how far a chain has converged."""
-    parameters = diagnostics["parameters"]
-    return {
-        "converged": diagnostics["converged"],
-        "samples": diagnostics["rows"] - diagnostics["burn_in_rows"],
-        "ess_common": parameters.get("gw_log10_A", {}).get("ess_bulk", np.nan),
-        "ess_least": min(values["ess_bulk"] for values in parameters.values()),
-        "r_hat_most": max(values["r_hat"] or np.inf for values in parameters.values()),
-        "slowest": diagnostics["slowest"],
-        "sampler_seed": diagnostics["seed"],
-    }
+def stacked(manifests: Sequence[str], name: str, variables: list[str]) -> xr.Dataset:
+    """Those of the variables that the realisations' results `name` have, along the dimension `realisation`."""
+    results = _each_realisation(manifests, name)
+    return xr.concat([result[[key for key in variables if key in result]] for result in results], "realisation")
 
 
 def _coverage(local: xr.DataArray) -> xr.Dataset:
@@ -104,3 +94,20 @@ def summarise_correlations(correlated: Sequence[str], summary: str, table: str) 
     result.attrs = {key: result.attrs[key] for key in kept} | {"kind": "correlations summary"}
     write_dataset(summary, with_warnings(result, inherited_warnings()))
     write_table(table, result[names].to_dataframe().reset_index())
+
+
+def summarise_follow_up(computed: Sequence[str], name: str, summary: str, table: str) -> None:
+    """Every variable of a plugin's statistic by realisation, with the attributes on which the realisations agree."""
+    results = list(_each_realisation(computed, f"{name}.nc"))
+    try:
+        result = xr.concat(
+            results, "realisation", coords="different", compat="equals", join="outer", combine_attrs="drop_conflicts"
+        )
+    except ValueError as error:
+        raise InputError(
+            f"The results of {name} differ in shape. Give each dimension coordinates. ({error})"
+        ) from error
+    result.attrs["table_dimension"] = f"realisation {result.attrs.get('table_dimension', 'frequency_hz')}"
+    result.attrs["chain_converged"] = min(each.attrs.get("chain_converged", 1) for each in results)
+    write_dataset(summary, with_warnings(result, inherited_warnings()))
+    write_table(table, summary_table(result))

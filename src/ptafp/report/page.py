@@ -13,6 +13,7 @@ import xarray as xr
 import yaml
 
 from ptafp.common.files import PathLike, pipeline_folder, read_json, write_text
+from ptafp.common.text import read_text
 from ptafp.inference.fitting.check import passes, read_check, summary
 from ptafp.report import tables as report_tables
 from ptafp.report.figures.registry import figure_kinds
@@ -56,10 +57,11 @@ def write_report(
     diagnostics: str | None = None,
     warnings: Sequence[str] = (),
     noise_check: str | None = None,
+    inherited_warnings: Sequence[str] = (),
 ) -> None:
-    folder = pipeline_folder() / "workflow/report"
+    """Write the page `report`. `figures` are PNG files, each with its kind and the file that holds its caption."""
     pictures = [
-        Picture(Path(path).stem, kind, caption, base64.b64encode(Path(path).read_bytes()).decode())
+        Picture(Path(path).stem, kind, read_text(caption), base64.b64encode(Path(path).read_bytes()).decode())
         for path, kind, caption in zip(figures, kinds, captions, strict=True)
     ]
     opened = open_results(results)
@@ -75,13 +77,14 @@ def write_report(
         sections = dataset_sections(opened, pictures, record, pd.read_csv(noise_check) if noise_check else None)
     sections.append(_comparison(claims))
 
+    folder = pipeline_folder() / "workflow/report"
     chains = report_tables.chain_frame(opened, record)
     environment = jinja2.Environment(loader=jinja2.FileSystemLoader(folder), autoescape=True, trim_blocks=True)
     page = environment.get_template("report.html.jinja").render(
         study=study,
         verdict=verdict,
         unconverged=list(chains["chain"][~chains["converged"]]),
-        warnings=list(warnings),
+        warnings=[*warnings, *inherited_warnings],
         sections=[section for section in sections if section.text or section.pictures or section.tables],
         facts=_facts(next(iter(opened.values())), settings["seed"]),
         settings=yaml.safe_dump(settings, sort_keys=False, allow_unicode=True, default_flow_style=None, width=110),

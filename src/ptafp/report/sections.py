@@ -10,25 +10,21 @@ import xarray as xr
 
 from ptafp.common.units import YEAR_S
 from ptafp.report import tables
+from ptafp.report.figures.registry import figure_kinds
 from ptafp.report.findings import nanohertz
 from ptafp.report.tables import Table
 from ptafp.report.verdict import Verdict
+from ptafp.searches.results import statistic_of
 
-# The kinds of figure and of result in each section. A kind belongs with any name here that it begins with.
-_RESULT_SECTIONS = {
-    "The search": ("scan", "false_alarm", "significance", "bayes", "correlated"),
-    "The loudest peaks": ("highlight", "candidates", "skymap", "source"),
-    "Upper limits": ("limits", "targeted"),
-    "Injections": ("campaign",),
-}
-_OTHERS = "Further results"
+# A statistic's record names its section. These come first, and any other follows in the order of the results.
+_USUAL = ("The noise model", "The search", "The loudest peaks", "Upper limits", "Injections")
 
 
 @dataclass(frozen=True)
 class Picture:
     name: str
     kind: str
-    caption: str
+    caption_html: str
     png_base64: str
 
 
@@ -40,12 +36,9 @@ class Section:
     tables: Sequence[Table] = field(default_factory=list)
 
 
-def _section_of(kind: str) -> str:
-    if "limit" in kind:
-        return "Upper limits"
-    if kind.startswith("noise"):
-        return "The noise model"
-    return next((title for title, kinds in _RESULT_SECTIONS.items() if kind.startswith(kinds)), _OTHERS)
+def _section_of(picture: Picture) -> str:
+    kind = figure_kinds()[picture.kind]
+    return kind.section or statistic_of(kind.table.removesuffix(".nc")).section
 
 
 def dataset_sections(
@@ -61,11 +54,14 @@ def dataset_sections(
         noise_tables.append(tables.posterior_table(diagnostics))
     texts = {"The noise model": _noise_text(first, diagnostics), "The search": _search_text(first)}
     sections = [Section("The data", _data_text(first), tables=[tables.pulsar_table(first)])]
-    for title in ("The noise model", *_RESULT_SECTIONS, _OTHERS):
-        own = [tables.result_table(each) for each in results.values() if _section_of(each.attrs["kind"]) == title]
-        drawn = [picture for picture in pictures if _section_of(picture.kind) == title]
-        extra = noise_tables if title == "The noise model" else []
-        sections.append(Section(title, texts.get(title, ""), drawn, extra + own))
+    records = [(statistic_of(result.attrs["kind"]), result) for result in results.values()]
+    for title in dict.fromkeys([*_USUAL, *(record.section for record, _ in records), *map(_section_of, pictures)]):
+        members = [(record, result) for record, result in records if record.section == title]
+        headlines = [] if title in _USUAL else [record.headline_of(result) for record, result in members]
+        text = texts.get(title) or " ".join(filter(None, headlines))
+        drawn = [picture for picture in pictures if _section_of(picture) == title]
+        tabulated = [tables.result_table(result) for _, result in members]
+        sections.append(Section(title, text, drawn, noise_tables * (title == "The noise model") + tabulated))
     return sections
 
 
@@ -123,24 +119,28 @@ def simulation_sections(
     )
     sections, placed = [Section("The simulated data", array)], set()
     for name, analysis in settings["analyses"].items():
-        own = [picture for picture in pictures if picture.name == f"{name}_{picture.kind}"]
-        placed |= {picture.name for picture in own}
+        drawn = [picture for picture in pictures if picture.name == f"{name}_{picture.kind}"]
+        tabulated = [tables.result_table(results[f"{name}.{key}"]) for key in analysis.get("follow_ups", ())]
+        placed |= {picture.name for picture in drawn}
         text = f"Injected: {_scenario_text(settings['scenarios'][analysis['scenario']])}. "
         text += f"Modelled: {_model_text(analysis)}"
         text += f", held at its best values in {analysis['common_from']}." if analysis.get("common_from") else "."
         if analysis.get("chain_from"):
             text += f" Its chains are those of {analysis['chain_from']}, which have not seen the source."
-        sections.append(Section(f"Analysis: {name}", f"{text} {verdict.findings.get(name, '')}", own))
+        sections.append(Section(f"Analysis: {name}", f"{text} {verdict.findings.get(name, '')}", drawn, tabulated))
     for title, kind in (("Detection rates", "detection_rates"), ("Forecast", "forecast")):
         if title in verdict.findings:
-            own = [picture for picture in pictures if picture.kind == kind]
-            placed |= {picture.name for picture in own}
-            sections.append(Section(title, verdict.findings[title], own))
+            drawn = [picture for picture in pictures if picture.kind == kind]
+            placed |= {picture.name for picture in drawn}
+            sections.append(Section(title, verdict.findings[title], drawn))
     chains = tables.chain_frame(results, None)
     if len(chains):
-        text = f"{int(chains['converged'].sum())} of {len(chains)} noise chains reached their targets."
+        text = f"{int(chains['converged'].sum())} of {len(chains)} noise chains met their stopping rule."
         sections.append(Section("Convergence", text, tables=[tables.table("Chain diagnostics", chains)]))
-    return [*sections, Section(_OTHERS, pictures=[picture for picture in pictures if picture.name not in placed])]
+    return [
+        *sections,
+        Section("Further results", pictures=[picture for picture in pictures if picture.name not in placed]),
+    ]
 
 
 def _scenario_text(scenario: Mapping[str, Any]) -> str:

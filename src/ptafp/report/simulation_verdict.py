@@ -65,12 +65,12 @@ def _rate_words(rates: xr.Dataset) -> str:
         f"The thresholds are for a false-alarm probability of {rates.attrs['false_alarm']:g} at one frequency."
     ]
     for case in range(rates.sizes["case"]):
-        own = rates.isel(case=case)
-        mlfp, nmfp, bayes, *earth_term = own["rate"].values
+        row = rates.isel(case=case)
+        mlfp, nmfp, bayes, *earth_term = row["rate"].values
         without = f" ({earth_term[0]:.0%} with the Earth term alone)" if earth_term else ""
-        verb = "finds" if own["has_source"] else "has false alarms in"
+        verb = "finds" if row["has_source"] else "has false alarms in"
         sentences.append(
-            f"In {own['analysis'].item()} at {nanohertz(own['frequency_hz'].item())}, the Bayes factor {verb} "
+            f"In {row['analysis'].item()} at {nanohertz(row['frequency_hz'].item())}, the Bayes factor {verb} "
             f"{bayes:.0%}{without}, NMFP {nmfp:.0%} and MLFP {mlfp:.0%}."
         )
     return " ".join(sentences)

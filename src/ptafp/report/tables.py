@@ -9,22 +9,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ptafp.pipeline.summaries import chain_health
-from ptafp.searches.results import summary_table
+from ptafp.searches.results import statistic_of, summary_table
 
 _OPEN_ROWS = 12  # a longer table starts folded
-_TITLES = {
-    "scan": "2Fp at each frequency",
-    "bayes": "Bayes factors and limits at each frequency",
-    "campaign": "What the injections give at each frequency",
-    "candidates": "The loudest peaks, and the pulsars behind them",
-    "correlated": "Correlated Fp at each frequency",
-    "limits": "Limits from Fp at each frequency",
-    "significance": "Global significance at each frequency",
-    "source": "The source's parameters",
-    "targeted": "Limits for each target",
-    "skymap": "The peak of each sky map",
-}
 
 
 @dataclass(frozen=True)
@@ -58,10 +45,15 @@ def table(title: str, frame: pd.DataFrame) -> Table:
 
 
 def result_table(result: xr.Dataset) -> Table:
-    kind = result.attrs["kind"]
+    """The table of a statistic's result. For simulations it holds the means over the realisations."""
+    statistic, frame = statistic_of(result.attrs["kind"]), summary_table(result)
+    title = statistic.table_title or statistic.name.capitalize()
+    if "realisation" in frame:
+        others = result.attrs["table_dimension"].split()[1:]
+        frame = frame.drop(columns="realisation").groupby(others).mean(numeric_only=True).reset_index()
+        title += f": means of {result.sizes['realisation']} realisations"
     # A peak that is listed may still fall short of the verdict's threshold, so it is not called a candidate.
-    frame = summary_table(result).rename(columns={"candidate": "rank", "candidate_hz": "frequency_hz"})
-    return table(_TITLES.get(kind, kind.capitalize()), frame)
+    return table(title, frame.rename(columns={"candidate": "rank", "candidate_hz": "frequency_hz"}))
 
 
 def pulsar_table(result: xr.Dataset) -> Table:
@@ -77,6 +69,20 @@ def posterior_table(diagnostics: Mapping[str, Any]) -> Table:
     return table("The noise posterior", parameters.reset_index(names="parameter"))
 
 
+def chain_health(diagnostics: dict[str, Any]) -> dict[str, Any]:
+    """One row that says how far a chain has converged."""
+    parameters = diagnostics["parameters"]
+    return {
+        "converged": diagnostics["converged"],
+        "samples": diagnostics["rows"] - diagnostics["burn_in_rows"],
+        "ess_common": parameters.get("gw_log10_A", {}).get("ess_bulk", np.nan),
+        "ess_least": min(values["ess_bulk"] for values in parameters.values()),
+        "r_hat_most": max(values["r_hat"] or np.inf for values in parameters.values()),
+        "slowest": diagnostics["slowest"],
+        "sampler_seed": diagnostics["seed"],
+    }
+
+
 def chain_frame(results: Mapping[str, xr.Dataset], diagnostics: dict[str, Any] | None) -> pd.DataFrame:
     """One row for each chain that ptafp sampled."""
     if diagnostics:
@@ -84,8 +90,8 @@ def chain_frame(results: Mapping[str, xr.Dataset], diagnostics: dict[str, Any] |
     frames = []
     for name, result in results.items():
         if result.attrs["kind"] == "summary" and "converged" in result:
-            own = [key for key, variable in result.data_vars.items() if variable.dims == ("realisation",)]
-            frame = result[own].to_dataframe()
+            by_realisation = [key for key, variable in result.data_vars.items() if variable.dims == ("realisation",)]
+            frame = result[by_realisation].to_dataframe()
             frame.insert(0, "chain", [f"{name} {index}" for index in frame.index])
             frames.append(frame)
     return pd.concat(frames) if frames else pd.DataFrame({"chain": [], "converged": np.zeros(0, bool)})

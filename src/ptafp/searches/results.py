@@ -17,13 +17,9 @@ from ptafp.searches.stored_warnings import stored_warnings as stored_warnings  #
 from ptafp.searches.stored_warnings import with_warnings as with_warnings  # TRANSITIONAL
 
 
-def _record(kind: str) -> Statistic:
-    """A result whose plugin is not loaded has the usual table."""
+def statistic_of(kind: str) -> Statistic:
+    """The record behind a result of this kind. One whose plugin is not loaded gets the usual table."""
     return statistics().get(kind) or Statistic(kind, "", "")
-
-
-def table_name(kind: str) -> str:
-    return _record(kind).table_name
 
 
 def _table(result: xr.Dataset, dimensions: tuple[str, ...], columns: tuple[str, ...] = ()) -> pd.DataFrame:
@@ -35,7 +31,7 @@ def _table(result: xr.Dataset, dimensions: tuple[str, ...], columns: tuple[str, 
 def summary_table(result: xr.Dataset) -> pd.DataFrame:
     """The variables that depend on the result's leading dimension alone, and a flag if its chain fell short."""
     dimensions = tuple(result.attrs.get("table_dimension", "frequency_hz").split())
-    return _table(result, dimensions, _record(result.attrs["kind"]).columns)
+    return _table(result, dimensions, statistic_of(result.attrs["kind"]).columns)
 
 
 def write_table(path: PathLike, table: pd.DataFrame) -> None:
@@ -54,14 +50,14 @@ def write_dataset(path: PathLike, result: xr.Dataset) -> None:
 
 def check_folder(folder: PathLike, kind: str) -> None:
     """Stop if saving a result of this kind would replace a file that ptafp did not write."""
-    record = _record(kind)
+    record = statistic_of(kind)
     for table in (record.table_name, *record.more_tables):
         check_result_files(folder, kind, table)
 
 
 def write_result(result: xr.Dataset, folder: PathLike) -> list[Path]:
     """Write a result and its tables over whatever has their names, and return their paths."""
-    record = _record(result.attrs["kind"])
+    record = statistic_of(result.attrs["kind"])
     tables = {record.table_name: summary_table(result)}
     tables |= {name: _table(result, dimensions) for name, dimensions in record.more_tables.items()}
     write_dataset(Path(folder, f"{record.name}.nc"), result)

@@ -128,7 +128,7 @@ def _limits_caption(result: xr.Dataset) -> str:
     )
 
 
-@register_figure("bayes_limits", table="bayes.nc", caption=_limits_caption)
+@register_figure("bayes_limits", table="bayes.nc", caption=_limits_caption, section="Upper limits")
 def bayes_limits(result: xr.Dataset) -> Figure:
     figure, (strain, distance) = style.panels(1, 2, (8, 3.4))
     result = result.sortby("frequency_hz")

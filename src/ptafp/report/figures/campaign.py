@@ -85,15 +85,15 @@ def detections(result: xr.Dataset) -> Figure:
     figure.colorbar(dots, ax=everywhere, label="Detected by NMFP (%)")
     everywhere.set(xlabel=FREQUENCY, ylabel=_STRAIN, xscale="log", yscale="log")
     style.plain_log_ticks(everywhere.xaxis)
-    own = result.sel(frequency_hz=result.attrs["map_frequency_hz"])
+    mapped = result.sel(frequency_hz=result.attrs["map_frequency_hz"])
     for axes, name, level, label in (
         (found, "detection_probability", "detection", "Detected (%)"),
         (covered, "coverage", "confidence", "Covered by the limit (%)"),
     ):
         for ending in words.endings(result):
             colour, marker, method = _LOOKS[ending]
-            share, error = 100 * own[name + ending], 100 * own[f"{name}{ending}_error"]
-            axes.errorbar(own[f"strain{ending}"], share, error, fmt=f"{marker}-", color=colour, label=method, lw=0.9)
+            share, error = 100 * mapped[name + ending], 100 * mapped[f"{name}{ending}_error"]
+            axes.errorbar(mapped[f"strain{ending}"], share, error, fmt=f"{marker}-", color=colour, label=method, lw=0.9)
         axes.axhline(100 * result.attrs[level], color="k", linestyle="-.", linewidth=0.9, label="As stated")
         axes.set(xlabel=_STRAIN, ylabel=label, xscale="log", ylim=(max(axes.get_ylim()[0], -2), 102))
         axes.xaxis.set_minor_formatter("")

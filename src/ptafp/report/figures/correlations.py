@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -14,14 +14,12 @@ if TYPE_CHECKING:
     import xarray as xr
     from matplotlib.figure import Figure
 
-    from ptafp.pipeline.settings import Analysis, ScenarioSettings
-
-_LOW_BINS = 5  # where a steep background outweighs the pulsars' own noise
+_LOW_BINS = 5  # where a steep background outweighs the pulsars' intrinsic noise
 _TABLE = "summaries/{analysis}.correlations.nc"
 
 
-def _has_correlations(analysis: Analysis, scenario: ScenarioSettings) -> bool:
-    return analysis.correlations
+def _has_correlations(analysis: Any, scenario: Any) -> bool:
+    return bool(analysis.correlations)
 
 
 def _optimal_statistic_caption(summary: xr.Dataset) -> str:

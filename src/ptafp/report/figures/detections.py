@@ -24,10 +24,10 @@ def _factors_caption(result: xr.Dataset) -> str:
     )
     if "source_hz" not in result.attrs:
         return f"{text} The largest ln B is {result['log_bayes_factor'].max():.1f}."
-    own = result.sel(frequency_hz=result.attrs["source_hz"], method="nearest")
+    in_bin = result.sel(frequency_hz=result.attrs["source_hz"], method="nearest")
     return (
-        f"{text} In the source's bin the median ln B is {own['log_bayes_factor'].median():.1f}, and "
-        f"{int((own['strain_limit'] > result.attrs['source_strain']).sum())} of the limits lie above its strain."
+        f"{text} In the source's bin the median ln B is {in_bin['log_bayes_factor'].median():.1f}, and "
+        f"{int((in_bin['strain_limit'] > result.attrs['source_strain']).sum())} of the limits lie above its strain."
     )
 
 
@@ -74,11 +74,11 @@ def detection_rates(result: xr.Dataset) -> Figure:
     places, handles = np.arange(result.sizes["case"]), []
     width = 0.8 / result.sizes["statistic"]
     for i, statistic in enumerate(result["statistic"].values):
-        own = 100 * result[["rate", "rate_low", "rate_high"]].sel(statistic=statistic)
-        errors = [own["rate"] - own["rate_low"], own["rate_high"] - own["rate"]]
+        percent = 100 * result[["rate", "rate_low", "rate_high"]].sel(statistic=statistic)
+        errors = [percent["rate"] - percent["rate_low"], percent["rate_high"] - percent["rate"]]
         hatches = np.where(result["has_source"], "", "///")
         middles = places - 0.4 + (i + 0.5) * width
-        bars = axes.bar(middles, own["rate"], 0.93 * width, yerr=errors, color=_COLOURS[statistic], hatch=hatches)
+        bars = axes.bar(middles, percent["rate"], 0.93 * width, yerr=errors, color=_COLOURS[statistic], hatch=hatches)
         axes.bar_label(bars, fmt="{:.0f}", padding=2, fontsize="small")
         handles.append(style.swatch(_COLOURS[statistic], statistic))
     false_alarm = 100 * result.attrs["false_alarm"]

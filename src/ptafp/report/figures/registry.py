@@ -27,6 +27,7 @@ class FigureKind:
     caption: str | Callable[[xr.Dataset], str]
     applies: Callable[..., object]
     draw: Draw
+    section: str | None
 
     @property
     def is_of_simulations(self) -> bool:
@@ -46,6 +47,7 @@ def register_figure(
     caption: str | Callable[[xr.Dataset], str],
     applies: Callable[..., object] = lambda *settings: True,
     name: str | None = None,
+    section: str | None = None,
 ) -> Callable[[Draw], Draw]:
     """Register a function that draws a stored result as a matplotlib Figure.
 
@@ -57,6 +59,7 @@ def register_figure(
         caption: Text, or a function of the result that puts this run's numbers into it.
         applies: A further condition. It gets the data set's settings, or the analysis's and its scenario's.
         name: Of its files and its target, if not `kind`.
+        section: Its heading in a data set's report, if not that of its statistic.
 
     Example:
         @ptafp.register_figure("spread", table="scan.nc", caption="The spread of 2Fp over the noise draws.")
@@ -67,7 +70,7 @@ def register_figure(
     """
 
     def register(draw: Draw) -> Draw:
-        _REGISTERED.add(kind, FigureKind(kind, name or kind, table, caption, applies, draw))
+        _REGISTERED.add(kind, FigureKind(kind, name or kind, table, caption, applies, draw, section))
         return draw
 
     return register

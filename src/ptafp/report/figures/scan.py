@@ -75,7 +75,13 @@ def _highlight_caption(result: xr.Dataset) -> str:
     )
 
 
-@register_figure("highlight", table="highlight.nc", caption=_highlight_caption, name="false_alarm_distribution")
+@register_figure(
+    "highlight",
+    table="highlight.nc",
+    caption=_highlight_caption,
+    name="false_alarm_distribution",
+    section="The loudest peaks",
+)
 def highlight(result: xr.Dataset) -> Figure:
     figure, axes = style.panels(size=(5.5, 3.3))
     logs = np.log10(np.maximum(result["p_local_by_draw"].values, 1e-300))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -14,16 +14,14 @@ if TYPE_CHECKING:
     import xarray as xr
     from matplotlib.figure import Figure
 
-    from ptafp.pipeline.settings import Analysis, ScenarioSettings
-
 _TABLE = "summaries/{analysis}.nc"
 
 
-def _is_sampled(analysis: Analysis, scenario: ScenarioSettings) -> bool:
-    return analysis.is_sampled
+def _is_sampled(analysis: Any, scenario: Any) -> bool:
+    return bool(analysis.is_sampled)
 
 
-def _has_source(analysis: Analysis, scenario: ScenarioSettings) -> bool:
+def _has_source(analysis: Any, scenario: Any) -> bool:
     return scenario.source is not None
 
 

@@ -126,16 +126,16 @@ def waveform(result: xr.Dataset) -> Figure:
     for axes in grid.flat[len(best) :]:
         axes.remove()
     for axes, index in zip(grid.flat, best, strict=False):
-        own = result.isel(pulsar=index)
-        mjd = own["smooth_mjd"].values
+        pulsar = result.isel(pulsar=index)
+        mjd = pulsar["smooth_mjd"].values
         names = ("residual", "residual_error", "source_q05", "source_median", "source_q95")
-        residual, error, low, median, high = (1e6 * own[f"smooth_{name}_s"].values for name in names)
+        residual, error, low, median, high = (1e6 * pulsar[f"smooth_{name}_s"].values for name in names)
         axes.fill_between(mjd, residual - error, residual + error, color=GREY, alpha=0.3, linewidth=0)
         axes.plot(mjd, residual, color="k", linewidth=0.9, label="Residuals")
         axes.fill_between(mjd, low, high, color=ORANGE, alpha=0.45, linewidth=0, label="Source, 90%")
         axes.plot(mjd, median, color=RED, label="Source, median")
         axes.locator_params(axis="x", nbins=5)
-        axes.set_title(f"{own['pulsar'].item()}, ln Λ = {own['support'].item():.1f}", parse_math=False)
+        axes.set_title(f"{pulsar['pulsar'].item()}, ln Λ = {pulsar['support'].item():.1f}", parse_math=False)
     figure.supxlabel("MJD", fontsize="medium")
     figure.supylabel("Residual (µs)", fontsize="medium")
     style.legend_above(figure)

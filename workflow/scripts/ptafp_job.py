@@ -1,7 +1,8 @@
-"""Glue for every rule: set up the process, and call the library function that the rule names."""
+"""What every script shares: set up the process, and call the library function that the script names."""
 
 import atexit
 import gc
+import json
 import logging
 import os
 import resource
@@ -38,26 +39,27 @@ def send_output_to(path: str) -> logging.Logger:
     return log
 
 
-def main(job) -> None:
+def forced_at(job) -> float:
+    """When the run began, if the user forced this job, and otherwise 0. The Snakefile sets the variable."""
+    forced = json.loads(os.environ.get("PTAFP_FORCED", "{}"))
+    is_forced = forced.get("all") or {job.rule, *job.output} & set(forced.get("names", ()))
+    return forced["at"] if is_forced else 0.0
+
+
+def run(job, function: str) -> None:
+    """`job` is the script's `snakemake` object. `function` is text, because NumPy must not load before this runs."""
     start = time.monotonic()
     spare_the_collector()
-    parameters = dict(job.params.items())
-    hold_threads(parameters.get("device", "cpu"))
+    hold_threads(job.params.get("device", "cpu"))
     log = send_output_to(job.log[0])
     sys.path.append(os.environ["PTAFP_PARENT"])  # a conda environment holds only ptafp's dependencies
     from ptafp.common.errors import InputError
     from ptafp.pipeline.jobs import run_job
 
-    files = dict([*job.input.items(), *job.output.items()])
-    mark = files.pop("changes")
     try:
-        run_job(parameters, files, [path for path in job.input if path != mark], list(job.output), job.threads)
+        run_job(job, function, forced_at(job))
     except (InputError, OSError) as error:
         log.error("%s", error)
         sys.exit(2)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
     log.info("Done in %.1f s and %.0f MB, with %.1f CPU s", time.monotonic() - start, peak, sum(os.times()[:4]))
-
-
-if __name__ == "__main__":
-    main(snakemake)  # noqa: F821 (Snakemake defines it)
