@@ -5,8 +5,7 @@ import json
 import pytest
 import yaml
 
-from ptafp.cli.run_errors import show_failures
-from ptafp.cli.run_output import Follower
+from ptafp.cli.run_output import Follower, show_failures
 from ptafp.common.files import no_such_file
 from tests import builders
 

@@ -2,4 +2,4 @@
 
 from ptafp_job import run
 
-run(snakemake, "ptafp.pipeline.campaigns:run_block")  # noqa: F821
+run(snakemake, "ptafp.pipeline.campaigns:compute_block")  # noqa: F821

@@ -103,14 +103,11 @@ def _start_search(
     is_few = count < _FEWEST_FOR_A_MAP and not any(source.format == "pickle" for source in sources)
     if is_few and count < 2 and model.common_gamma is None:
         model = replace(model, common_components=0)  # in one pulsar it is red noise by another name
-    files, advice = ([existing_file(file) for file in noise], "") if noise else _noise_beside(paths, model)
+    files, advice = ([existing_file(file) for file in noise], "") if noise else _noise_nearby(paths, model)
 
     def from_config(path: Path | str) -> str:
-        return (
-            str(path)
-            if Path(path).is_absolute()
-            else os.path.relpath(Path(path).resolve(), config_file.parent.resolve())
-        )
+        folder = config_file.parent.resolve()
+        return str(path) if Path(path).is_absolute() else os.path.relpath(Path(path).resolve(), folder)
 
     dataset: dict[str, Any] = {"data": list(map(from_config, paths)), "noise": list(map(from_config, files))}
     read = _changed(reading, ReadOptions())
@@ -140,7 +137,7 @@ def _changed(options: Any, defaults: Any) -> dict[str, Any]:
     return {name: as_plain(value) for name, value in values.items() if value != getattr(defaults, name)}
 
 
-def _noise_beside(paths: list[Path], model: ModelOptions) -> tuple[list[Path], str]:
+def _noise_nearby(paths: list[Path], model: ModelOptions) -> tuple[list[Path], str]:
     """The white-noise dictionaries with the data, or else in this folder, and a sentence that says what was chosen."""
     with_data = [file for path in paths for file in (path.rglob if path.is_dir() else path.parent.glob)("*.json")]
     visible = sorted({file for file in with_data if not {".snakemake", "results"} & set(file.parts)})

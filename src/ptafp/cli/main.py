@@ -16,10 +16,10 @@ from ptafp.common.wording import naming
 
 # The commands that are no statistic. Only the one that is called is imported.
 _COMMANDS = {
-    "fit-noise": "ptafp.cli.fitting:fit_noise",
+    "fit-noise": "ptafp.cli.searches:fit_noise",
     "sample": "ptafp.cli.searches:sample",
     "inspect": "ptafp.cli.inspection:inspect",
-    "forecast": "ptafp.cli.forecast:forecast",
+    "forecast": "ptafp.cli.searches:forecast",
     "run": "ptafp.cli.main:run",
     "init": "ptafp.cli.init:init",
 }

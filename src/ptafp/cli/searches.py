@@ -1,18 +1,20 @@
-"""The commands that compute a statistic or sample a chain."""
+"""The commands that compute: each statistic, `sample`, `fit-noise` and `forecast`."""
 
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Option
+from typer import Argument, Option
 
+from ptafp.calibration.campaign.options import CADENCE_DAYS, ForecastOptions
 from ptafp.cli.flags import Command, with_options
 from ptafp.cli.options import Data, Out, Seed, with_data
 from ptafp.cli.terminal import progress_bar
 from ptafp.common.errors import InputError
 from ptafp.common.messages import collected
 from ptafp.common.options import Options
+from ptafp.inference.fitting.options import FitOptions
 from ptafp.inference.sampling.options import SamplerOptions
 from ptafp.searches.options import DEFAULT_FREQUENCIES, DrawOptions, GridOptions
 from ptafp.searches.record import Statistic
@@ -24,6 +26,9 @@ _PANEL = "Frequencies and noise draws"
 _CHAIN_HELP = "A chain folder or file to marginalise over."
 Chain = Annotated[Path | None, Option(help=_CHAIN_HELP, metavar="PATH", rich_help_panel=_PANEL)]
 Device = Annotated[str, Option(help="Where JAX runs: auto, cpu or gpu.")]
+Workers = Annotated[int | None, Option(min=1, help="Pulsars to fit at once. Default: one for each core.", metavar="N")]
+Table = Annotated[Path | None, Argument(metavar="[TABLE]", help="An array table. Default: the packaged one.")]
+Cadence = Annotated[float, Option(help="Days between TOAs.", metavar="NUMBER")]
 
 
 def _frequencies(statistic: Statistic, options: Options, grid: GridOptions) -> Any:
@@ -122,3 +127,37 @@ def sample(options: SamplerOptions, data: Data, out: Out, seed: Seed = 0) -> Non
         progress(len(chain.samples), len(chain.samples))
     assert chain.diagnostics is not None
     print(f"Wrote {chain.source}" + ("" if chain.diagnostics["converged"] else ", which has NOT CONVERGED"))
+
+
+@with_data
+@with_options(FitOptions)
+def fit_noise(options: FitOptions, data: Data, out: Out, workers: Workers = None) -> None:
+    """Fit each pulsar's white, red and chromatic noise, and write a noise dictionary."""
+    from ptafp.api.fitting import fit_noise as fit
+    from ptafp.inference.fitting import output
+
+    output.check_folder(out)
+    pulsars = data.pulsars()
+    with progress_bar("Fitting") as progress:
+        found = fit(pulsars, data.noise, data.model, options, out=out, workers=workers or -1, progress=progress)
+    for pulsar in (pulsar for pulsar in found.pulsars if pulsar.tried):
+        kept = [f"{each.term} (ln B = {each.log_bayes_factor:.1f})" for each in pulsar.tried if each.kept]
+        print(f"{pulsar.name} keeps {', '.join(kept) or 'none of the terms tried'}")
+    print(f"Wrote {out / output.NOISE} and {out / output.UNCERTAINTIES}")
+
+
+@with_options(ForecastOptions)
+def forecast(
+    options: ForecastOptions, out: Out, table: Table = None, cadence_days: Cadence = CADENCE_DAYS, seed: Seed = 0
+) -> None:
+    """Measure the sensitivity of an array table, as it is and with more years or pulsars."""
+    from ptafp.calibration.campaign.words import forecast_words
+    from ptafp.calibration.forecast import forecast as compute
+    from ptafp.searches.results import check_folder, save_result
+
+    check_folder(out, "forecast")
+    with progress_bar("Injecting") as progress:
+        result = compute(table, options, cadence_days=cadence_days, seed=seed, progress=progress)
+    save_result(result, out)
+    print(f"Wrote {out / 'forecast.csv'} and {out / 'forecast.nc'}")
+    print(forecast_words(result))

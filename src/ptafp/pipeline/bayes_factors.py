@@ -27,7 +27,8 @@ from ptafp.reduction.reducer import reduce_realisations
 from ptafp.searches.bayes.driver import Driver, Outcome
 from ptafp.searches.bayes.options import BayesOptions
 from ptafp.searches.bayes.variables import by_frequency, pixel_coords
-from ptafp.searches.results import open_result, with_warnings, write_dataset, write_table
+from ptafp.searches.results import open_result, write_dataset, write_table
+from ptafp.searches.stored_warnings import with_warnings
 
 log = logging.getLogger(__name__)
 _KEPT_MAPS = ("sky_posterior", "strain_limit_map")

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import xarray as xr
 
-from ptafp.calibration.campaign.block import METHODS
+from ptafp.calibration.campaign.block import run_block
 from ptafp.calibration.campaign.options import Extension, InjectionOptions, TableOptions
 from ptafp.calibration.campaign.plan import make_plan
 from ptafp.calibration.campaign.summary import summarise
@@ -17,8 +17,9 @@ from ptafp.pipeline.batches import indices
 from ptafp.pipeline.reductions import noise_draws
 from ptafp.pipeline.settings import ArraySettings
 from ptafp.searches.options import DrawOptions
-from ptafp.searches.results import with_warnings, write_result
+from ptafp.searches.results import write_result
 from ptafp.searches.search import Search
+from ptafp.searches.stored_warnings import with_warnings
 
 
 def plan_dataset(
@@ -42,8 +43,8 @@ def plan_table(
     store.save(plan, make_plan(prepared, options, "none"))
 
 
-def run_block(plan: str, method: str, batch: str, block: str) -> None:
-    store.save(block, (method, METHODS[method](store.load(plan), indices(batch), lambda: None)))
+def compute_block(plan: str, method: str, batch: str, block: str) -> None:
+    store.save(block, run_block(store.load(plan), method, indices(batch)))
 
 
 def _gathered(plan: str, blocks: Sequence[str]) -> xr.Dataset:

@@ -46,7 +46,6 @@ def included_analyses(config: Config) -> list[str]:
 
 def simulation_figures(config: Config) -> list[Figure]:
     kinds = [kind for kind in figure_kinds().values() if kind.is_of_simulations]
-    kinds.sort(key=lambda kind: kind.table != "summaries/{analysis}.nc")
     figures = []
     for name in included_analyses(config):
         analysis = config.analyses[name]

@@ -11,7 +11,8 @@ from ptafp.common.units import Array
 from ptafp.pipeline.bayes_settings import DetectionRates
 from ptafp.pipeline.provenance import inherited_warnings
 from ptafp.pipeline.summaries import stacked
-from ptafp.searches.results import open_result, with_warnings, write_dataset, write_table
+from ptafp.searches.results import open_result, write_dataset, write_table
+from ptafp.searches.stored_warnings import with_warnings
 
 # Each statistic's variable. The last is there only with `bayes.also_earth_term`.
 _STATISTICS = {

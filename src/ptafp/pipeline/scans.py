@@ -39,8 +39,9 @@ from ptafp.searches.fp import scan as fp
 from ptafp.searches.fp.correlated import with_background
 from ptafp.searches.fp.optimal import optimal_snr
 from ptafp.searches.record import REGISTERED
-from ptafp.searches.results import with_warnings, write_dataset
+from ptafp.searches.results import write_dataset
 from ptafp.searches.search import Search
+from ptafp.searches.stored_warnings import with_warnings
 
 log = logging.getLogger(__name__)
 

@@ -1,23 +1,36 @@
-"""The jobs that compute a statistic of a real data set. Each calls what the matching `ptafp` command calls."""
+"""The jobs that compute a statistic of a real data set, as the matching `ptafp` command does.
 
+The workflow also decides here whether `source` follows up the best candidate, and over which frequencies.
+"""
+
+import logging
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+import xarray as xr
+
 from ptafp.common import store
+from ptafp.common.errors import InputError
 from ptafp.common.messages import collected
 from ptafp.common.options import from_plain, named_files
+from ptafp.data.chains import CHAIN
 from ptafp.data.inputs import chain_inputs
 from ptafp.noise.options import ModelOptions
 from ptafp.pipeline import provenance
-from ptafp.pipeline.candidate import around_candidate, write_no_source
 from ptafp.pipeline.reductions import noise_draws, reduced_array
 from ptafp.searches.bins import nearest_bin
 from ptafp.searches.fp.false_alarm import p_local
 from ptafp.searches.options import DrawOptions, GridOptions
+from ptafp.searches.record import Statistic
 from ptafp.searches.registry import statistics
 from ptafp.searches.results import open_result, write_dataset, write_result
 from ptafp.searches.search import Search
+from ptafp.searches.source.options import WORK
+
+log = logging.getLogger(__name__)
 
 
 def compute(
@@ -75,3 +88,31 @@ def highlight(scanned: str, frequency_hz: float | None, result: str) -> None:
     one = whole[["two_fp", "degrees_of_freedom", "p_local", "p_global"]].isel(frequency_hz=index)
     one["p_local_by_draw"] = "draw", p_local(one["two_fp"].values, one["degrees_of_freedom"].values)
     write_dataset(result, one.assign_attrs(kind="highlight"))
+
+
+def around_candidate(source: Statistic, options: Any, bayes: xr.Dataset, threshold: float | None) -> Any:
+    """The source's options with a range around the Bayes factor's peak, or None if there is nothing to measure.
+
+    The range reaches further above the peak, because a steady model can peak at the pulsar terms.
+    """
+    if threshold is None or bayes.attrs["log_bayes_factor_band"] <= threshold:
+        return None
+    peak_hz, span_s = float(bayes.attrs["best_frequency_hz"]), float(bayes.attrs["span_s"])
+    frequency_range = max(peak_hz - 1 / span_s, peak_hz / 2), peak_hz + max(1 / span_s, peak_hz / 2)
+    try:
+        options = replace(options, frequency_range=frequency_range)
+        source.frequencies_of(options, span_s)
+    except InputError as error:  # nobody asked for this range, so it must not cost the report
+        log.warning("The candidate at %.4g nHz is not followed up. %s", peak_hz * 1e9, error)
+        return None
+    return options
+
+
+def write_no_source(source: Statistic, bayes: xr.Dataset, folder: Path) -> list[Path]:
+    """Write the result whose table has no rows, and return its files. An earlier source's chain goes."""
+    attrs = {key: bayes.attrs[key] for key in ("format_version", "span_s", "seed", "settings", "inputs", "versions")}
+    attrs |= {"kind": source.name, "table_dimension": "parameter", "warnings": "[]"}
+    variables = {name: ("parameter", np.zeros(0)) for name in ("median", "q05", "q95")}
+    if (folder / str(source.folder) / WORK).is_dir():
+        (folder / str(source.folder) / CHAIN).unlink(missing_ok=True)
+    return write_result(xr.Dataset(variables | {"support": ("pulsar", np.zeros(0))}, attrs=attrs), folder)

@@ -16,7 +16,8 @@ from ptafp.pipeline.provenance import inherited_warnings, note_read
 from ptafp.report.tables import chain_health
 from ptafp.searches.bins import nearest_bin
 from ptafp.searches.fp.false_alarm import p_local
-from ptafp.searches.results import open_result, summary_table, with_warnings, write_dataset, write_table
+from ptafp.searches.results import open_result, summary_table, write_dataset, write_table
+from ptafp.searches.stored_warnings import with_warnings
 
 ESTIMATORS = {"NMFP": "two_fp_mean", "MLFP": "two_fp_ml", "known noise": "two_fp_known"}
 LEVELS = np.linspace(0, 1, 101)

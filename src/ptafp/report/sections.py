@@ -11,6 +11,7 @@ import xarray as xr
 from ptafp.common.units import YEAR_S
 from ptafp.report import tables
 from ptafp.report.figures.registry import figure_kinds
+from ptafp.report.figures.style import counted
 from ptafp.report.findings import nanohertz
 from ptafp.report.tables import Table
 from ptafp.report.verdict import Verdict
@@ -68,8 +69,7 @@ def dataset_sections(
 def _data_text(result: xr.Dataset) -> str:
     inputs = json.loads(result.attrs["inputs"])
     toas = sum(pulsar["toas"] for pulsar in inputs.values())
-    pulsars = "One pulsar" if len(inputs) == 1 else f"{len(inputs)} pulsars"
-    return f"{pulsars} with {toas:,} TOAs, over {result.attrs['span_s'] / YEAR_S:.1f} years."
+    return f"{counted(len(inputs), 'pulsar')} with {toas:,} TOAs, over {result.attrs['span_s'] / YEAR_S:.1f} years."
 
 
 def _model_text(model: Mapping[str, Any]) -> str:

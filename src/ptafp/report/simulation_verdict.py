@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from ptafp.calibration.campaign.words import forecast_words
+from ptafp.report.figures.style import counted
 from ptafp.report.findings import SIGNIFICANT, STRONG_LOG_BAYES_FACTOR, nanohertz
 from ptafp.report.verdict import Verdict
 from ptafp.searches.fp.false_alarm import p_global
@@ -39,7 +40,7 @@ def simulation_verdict(results: Mapping[str, xr.Dataset]) -> Verdict | None:
         sentences.append(f"Without a source, the mean 2Fp {verb} as expected{count}.")
     if sources:
         found, injected = sum(each.found or 0 for each in sources), sum(each.realisations for each in sources)
-        sentences.append(f"Fp finds {found} of {_counted(injected, 'injected source')}.")
+        sentences.append(f"Fp finds {found} of {counted(injected, 'injected source')}.")
     findings = {name: each.words for name, each in outcomes.items()}
     for name, result in results.items():
         if result.attrs["kind"] == "bayes summary":
@@ -56,7 +57,7 @@ def _bayes_words(summary: xr.Dataset) -> str:
         log_factors = log_factors.sel(frequency_hz=[summary.attrs["source_hz"]], method="nearest")
     count = int((log_factors.max("frequency_hz") > STRONG_LOG_BAYES_FACTOR).sum())
     where = "In its bin" if "source_hz" in summary.attrs else "At one frequency or more"
-    among = _counted(summary.sizes["realisation"], "realisation")
+    among = counted(summary.sizes["realisation"], "realisation")
     return f"{where}, ln B is above {STRONG_LOG_BAYES_FACTOR:g} in {count} of {among}."
 
 
@@ -76,15 +77,11 @@ def _rate_words(rates: xr.Dataset) -> str:
     return " ".join(sentences)
 
 
-def _counted(count: int, thing: str) -> str:
-    return f"{count} {thing}{'s' * (count != 1)}"
-
-
 def _outcome(summary: xr.Dataset) -> _Outcome:
     count, dof = summary.sizes["realisation"], summary["degrees_of_freedom"].values
     local = summary["p_local"].transpose("realisation", "frequency_hz").values
     is_significant = p_global(local, int(np.count_nonzero(dof))) <= SIGNIFICANT
-    among = f"of {_counted(count, 'realisation')}"
+    among = f"of {counted(count, 'realisation')}"
     if "source_bin" in summary.attrs:
         at = int(summary.attrs["source_bin"])
         found = int(is_significant[:, at].sum())

@@ -13,8 +13,6 @@ from ptafp.common.ownership import check_result_files
 from ptafp.common.patches import prepare_xarray
 from ptafp.searches.record import Statistic
 from ptafp.searches.registry import statistics
-from ptafp.searches.stored_warnings import stored_warnings as stored_warnings  # TRANSITIONAL
-from ptafp.searches.stored_warnings import with_warnings as with_warnings  # TRANSITIONAL
 
 
 def statistic_of(kind: str) -> Statistic:

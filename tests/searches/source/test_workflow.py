@@ -8,7 +8,7 @@ import pytest
 import xarray as xr
 
 import ptafp
-from ptafp.pipeline.candidate import around_candidate
+from ptafp.pipeline.searches import around_candidate
 from ptafp.searches.source.options import SOURCE
 from tests import builders
 from tests.searches.source import small, test_result

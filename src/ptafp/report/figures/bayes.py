@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 LOG_B = r"$\ln B$"
-_MOST_PULSARS = 20
+_MOST_PULSARS = 20  # whose names can still be read
 
 
 def _best(result: xr.Dataset) -> xr.Dataset:
@@ -59,8 +59,7 @@ def bayes_factor(result: xr.Dataset) -> Figure:
     pulsars.barh(places, support, xerr=shown["pulsar_support_error"], color=np.where(support > 0, BLUE, ORANGE))
     pulsars.set_yticks(places, shown["pulsar"].values, fontsize="x-small", parse_math=False)
     pulsars.set(xlabel=r"Support (mean $\ln\Lambda$)", title=f"At {result.attrs['best_frequency_hz'] * 1e9:.1f} nHz")
-    style.legend_above(figure)
-    return figure
+    return style.with_legend(figure)
 
 
 def _has_scrambles(dataset: Any) -> bool:
@@ -88,8 +87,7 @@ def bayes_scrambles(result: xr.Dataset) -> Figure:
     axes.axvspan(*np.quantile(repeats, [0.16, 0.84]), color=BLUE, alpha=0.2, linewidth=0)
     axes.set(xlabel=f"{LOG_B} over the band", ylabel="Share above", yscale="log")
     axes.set_ylim(0.5 / result.attrs["scrambles"], 1.2)
-    style.legend_above(figure)
-    return figure
+    return style.with_legend(figure)
 
 
 def _sky_caption(result: xr.Dataset) -> str:
@@ -113,8 +111,7 @@ def bayes_sky(result: xr.Dataset) -> Figure:
     title, percent = f"{style.nanohertz(deepest):.1f} nHz", 100 * result.attrs["confidence"]
     image = sky.draw_map(limits, np.log10(deepest["strain_limit_map"].values), positions, title)
     figure.colorbar(image, location="bottom", shrink=0.8, label=rf"{percent:g}% limit on $\log_{{10}} h_0$")
-    style.legend_above(figure)
-    return figure
+    return style.with_legend(figure)
 
 
 def _limits_caption(result: xr.Dataset) -> str:
@@ -147,5 +144,4 @@ def bayes_limits(result: xr.Dataset) -> Figure:
     strain.set_ylabel("Strain $h_0$")
     mass = np.log10(result.attrs["chirp_mass_msun"])
     distance.set_ylabel(rf"Least distance (Mpc) for $\mathcal{{M}} = 10^{{{mass:.3g}}} M_\odot$")
-    style.legend_above(figure)
-    return figure
+    return style.with_legend(figure)

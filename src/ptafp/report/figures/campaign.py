@@ -63,8 +63,7 @@ def sensitivity(result: xr.Dataset) -> Figure:
     title = f"{result.attrs['map_frequency_hz'] * 1e9:.3g} nHz"
     image = sky.draw_map(over_sky, np.log10(result["sensitivity_map"].values), result["position"].values, title)
     figure.colorbar(image, ax=over_sky, label=r"$\log_{10} h_0$", shrink=0.7)
-    style.legend_above(figure, columns=5)
-    return figure
+    return style.with_legend(figure, columns=5)
 
 
 def _detections_caption(result: xr.Dataset) -> str:
@@ -97,8 +96,7 @@ def detections(result: xr.Dataset) -> Figure:
         axes.axhline(100 * result.attrs[level], color="k", linestyle="-.", linewidth=0.9, label="As stated")
         axes.set(xlabel=_STRAIN, ylabel=label, xscale="log", ylim=(max(axes.get_ylim()[0], -2), 102))
         axes.xaxis.set_minor_formatter("")
-    style.legend_above(figure)
-    return figure
+    return style.with_legend(figure)
 
 
 def _false_alarms_caption(result: xr.Dataset) -> str:
@@ -122,8 +120,7 @@ def false_alarms(result: xr.Dataset) -> Figure:
     counted.plot(frequency, result["p_local"], "o-", color=BLUE, label="At one frequency")
     counted.plot(frequency, result["p_global"], "s--", color=ORANGE, label="Over the band")
     counted.set(xlabel=FREQUENCY, ylabel="The data's false-alarm probability", yscale="log", ylim=(0.7 / count, 1.3))
-    style.legend_above(figure)
-    return figure
+    return style.with_legend(figure)
 
 
 def _forecast_caption(result: xr.Dataset) -> str:
@@ -139,5 +136,4 @@ def forecast(result: xr.Dataset) -> Figure:
             text = "" if ending else "The array " + label.replace("$", r"\$")
             _curve(axes, result.isel(array=i), ending, colours[i % len(colours)], text)
     _strain_axes(axes, result)
-    style.legend_above(figure, columns=2)
-    return figure
+    return style.with_legend(figure, columns=2)

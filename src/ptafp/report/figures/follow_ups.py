@@ -1,4 +1,4 @@
-"""Figures of the statistics that follow a scan."""
+"""Figures of the statistics that follow a scan: correlated Fp, the peaks, their significance, Fe and the limits."""
 
 from __future__ import annotations
 
@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ptafp.report.figures import style
+from ptafp.report.figures import sky, style
 from ptafp.report.figures.registry import register_figure
-from ptafp.report.figures.style import BLUE, FREQUENCY, GREY, ORANGE, TWO_FP
+from ptafp.report.figures.style import BLUE, FREQUENCY, GREEN, GREY, ORANGE, TWO_FP
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -49,8 +49,7 @@ def correlated(result: xr.Dataset) -> Figure:
     )
     axes.plot(frequency, result["ordinary_two_fp_mean"], color=ORANGE, label="Uncorrelated")
     axes.set(xlabel=FREQUENCY, ylabel=f"Mean {TWO_FP}")
-    style.legend_above(figure)
-    return figure
+    return style.with_legend(figure)
 
 
 def _candidates_caption(result: xr.Dataset) -> str:
@@ -113,5 +112,74 @@ def significance(result: xr.Dataset) -> Figure:
     )
     axes.axhline(0.05, color="k", linestyle="--", linewidth=0.9, label="$p = 0.05$")
     axes.set(xlabel=FREQUENCY, ylabel="Global false-alarm probability", yscale="log")
-    style.legend_above(figure)
-    return figure
+    return style.with_legend(figure)
+
+
+def _skymap_caption(result: xr.Dataset) -> str:
+    maps = [result.isel(map_frequency_hz=index) for index in range(result.sizes["map_frequency_hz"])]
+    peaks = [
+        f"At {one['map_frequency_hz'] * 1e9:.1f} nHz it peaks at {one['peak_two_fe_mean']:.1f}, at right ascension "
+        f"{one['peak_ra_deg'] / 15:.1f} h and declination {one['peak_dec_deg']:.0f}°."
+        for one in maps
+    ]
+    return (
+        f"The coherent Earth-term statistic 2Fe over the sky, as a mean over noise draws. {' '.join(peaks)} "
+        "A peak has a large trials factor, and one loud pulsar can raise it on its own."
+    )
+
+
+@register_figure("skymap", table="skymap.nc", caption=_skymap_caption)
+def skymap(result: xr.Dataset) -> Figure:
+    count = result.sizes["map_frequency_hz"]
+    figure, column = style.panels(
+        count, 1, (6.5, 3.2 * count + 0.3), subplot_kw={"projection": "mollweide"}, squeeze=False
+    )
+    for axes, (_, one) in zip(column[:, 0], result.groupby("map_frequency_hz"), strict=True):
+        one = one.squeeze("map_frequency_hz")
+        title = f"{float(one['map_frequency_hz']) * 1e9:.1f} nHz"
+        image = sky.draw_map(axes, one["two_fe_mean"].values, result["position"].values, title)
+        sky.mark_peak(axes, one["peak_ra_deg"].item(), one["peak_dec_deg"].item())
+        figure.colorbar(image, ax=axes, shrink=0.75, label=r"Mean $2\mathcal{F}_e$ (null: $\chi^2_4$)")
+    return style.with_legend(figure)
+
+
+def _limits_caption(result: xr.Dataset) -> str:
+    best, settings = style.least(result, "strain_limit"), result.attrs
+    refit = " Both allow for what the noise fit absorbs of a source." if settings.get("refits") else ""
+    return (
+        f"Left: the {100 * settings['confidence']:g}% upper limit on strain, averaged over sky position and "
+        f"orientation, and the strain that the array would detect.{refit} Right: the distance within which the limit "
+        f"excludes a binary with a chirp mass of {settings['chirp_mass_msun']:.3g} solar masses. The best limit is "
+        f"{best['strain_limit']:.2g}, at {style.nanohertz(best):.1f} nHz, where that distance is "
+        f"{best['distance_limit_mpc']:.3g} Mpc."
+    )
+
+
+@register_figure("limits", table="limits.nc", caption=_limits_caption)
+def limits(result: xr.Dataset) -> Figure:
+    figure, (strain, distance) = style.panels(1, 2, (8, 3.4))
+    result, settings = result.sortby("frequency_hz"), result.attrs
+    frequency, floored = style.nanohertz(result), result["floored_share"].values > 0.5
+    label = f"Sensitivity: {settings['detection']:.0%} detected at $p$ = {settings['false_alarm']:g}"
+    strain.plot(frequency, result["sensitivity_strain"], "--", color=GREEN, label=label)
+    if settings.get("refits"):
+        fixed = result["sensitivity_strain_fixed_noise"]
+        strain.plot(frequency, fixed, ":", color=GREY, label="The same, with the noise held fixed")
+    for axes, name in ((strain, "strain_limit"), (distance, "distance_limit_mpc")):
+        axes.plot(frequency, result[name], "o-", color=BLUE, label=f"{settings['confidence']:.0%} limit")
+        axes.plot(frequency, result[f"{name}_ml"], color=ORANGE, linewidth=0.9, label="At the point estimate")
+        axes.plot(
+            frequency[floored],
+            result[name][floored],
+            "o",
+            color=BLUE,
+            mfc="w",
+            label="Held at the null median",
+        )
+        axes.set(xlabel=FREQUENCY, xscale="log", yscale="log")
+        style.plain_log_ticks(axes.xaxis)
+    strain.set_ylabel("Strain $h_0$")
+    distance.set_ylabel(
+        rf"Least distance (Mpc) for $\mathcal{{M}} = 10^{{{np.log10(settings['chirp_mass_msun']):.3g}}} M_\odot$"
+    )
+    return style.with_legend(figure, columns=3)

@@ -33,9 +33,8 @@ def violins(scan: xr.Dataset) -> Figure:
     style.violins(main, frequency, values, [SKY] * len(frequency))
     main.plot(frequency, scan["two_fp_ml"], "o-", color=ORANGE, label="MLFP")
     side.hist(values.ravel(), style.bin_edges(values), density=True, orientation="horizontal", color=SKY, alpha=0.75)
-    style.null_beside(main, side, scan["degrees_of_freedom"].values, frequency)
-    style.legend_above(figure, [style.swatch(SKY, f"NMFP, {len(values):,} draws")])
-    return figure
+    style.draw_null(main, side, scan["degrees_of_freedom"].values, frequency)
+    return style.with_legend(figure, [style.swatch(SKY, f"NMFP, {len(values):,} draws")])
 
 
 def _false_alarm_caption(result: xr.Dataset) -> str:
@@ -59,11 +58,9 @@ def false_alarm(scan: xr.Dataset) -> Figure:
         color=ORANGE,
         label=f"With {scan.attrs['trials']} trials",
     )
-    axes.axhline(0.05, color="k", linestyle="--", linewidth=0.9, label="$p = 0.05$")
-    axes.axhline(1e-4, color="k", linestyle=":", linewidth=0.9, label="$p = 10^{-4}$")
+    style.probability_levels(axes.axhline)
     axes.set(xlabel=style.FREQUENCY, ylabel="Mean false-alarm probability", yscale="log")
-    style.legend_above(figure)
-    return figure
+    return style.with_legend(figure)
 
 
 def _highlight_caption(result: xr.Dataset) -> str:
@@ -87,11 +84,9 @@ def highlight(result: xr.Dataset) -> Figure:
     logs = np.log10(np.maximum(result["p_local_by_draw"].values, 1e-300))
     axes.hist(logs, style.bin_edges(logs), density=True, color=SKY, label="Noise draws")
     axes.axvline(np.log10(max(float(result["p_local"]), 1e-300)), color=BLUE, label="Mean")
-    axes.axvline(np.log10(0.05), color="k", linestyle="--", linewidth=0.9, label="$p = 0.05$")
-    axes.axvline(-4, color="k", linestyle=":", linewidth=0.9, label="$p = 10^{-4}$")
+    style.probability_levels(axes.axvline, as_log10=True)
     axes.set(
         xlabel=rf"$\log_{{10}}$ single-frequency false-alarm probability at {style.nanohertz(result):.1f} nHz",
         ylabel="Density",
     )
-    style.legend_above(figure)
-    return figure
+    return style.with_legend(figure)

@@ -1,4 +1,4 @@
-"""The paper's figures of the simulations."""
+"""Figures of the simulations: the paper's, and those of the Bayes factors and the detection rates."""
 
 from __future__ import annotations
 
@@ -8,13 +8,16 @@ import numpy as np
 
 from ptafp.report.figures import style
 from ptafp.report.figures.registry import register_figure
-from ptafp.report.figures.style import BLUE, ESTIMATOR_COLOURS, GREY, ORANGE, RED, SKY, TWO_FP
+from ptafp.report.figures.style import BLUE, ESTIMATOR_COLOURS, FREQUENCY, GREEN, GREY, ORANGE, PURPLE, RED, SKY, TWO_FP
 
 if TYPE_CHECKING:
     import xarray as xr
     from matplotlib.figure import Figure
 
 _TABLE = "summaries/{analysis}.nc"
+_LOW_BINS = 5  # where a steep background outweighs the pulsars' intrinsic noise
+_CORRELATIONS = "summaries/{analysis}.correlations.nc"
+_COLOURS = ESTIMATOR_COLOURS | {"Bayes factor": GREEN, "Bayes factor, Earth term": PURPLE}
 
 
 def _is_sampled(analysis: Any, scenario: Any) -> bool:
@@ -49,8 +52,7 @@ def histogram(summary: xr.Dataset) -> Figure:
     axes.plot(*style.chi_squared_curve(dof), color=ORANGE, label=rf"$\chi^2_{{{dof}}}$")
     axes.axvline(dof, color="k", linestyle="--", linewidth=0.9, label="Null mean")
     axes.set(xlabel=TWO_FP, ylabel="Density")
-    style.legend_above(figure)
-    return figure
+    return style.with_legend(figure)
 
 
 def _violins_caption(summary: xr.Dataset) -> str:
@@ -85,12 +87,11 @@ def violins(summary: xr.Dataset) -> Figure:
             linewidth=0.9,
             label="End of the model",
         )
-    style.null_beside(main, side, summary["degrees_of_freedom"].values, frequency)
+    style.draw_null(main, side, summary["degrees_of_freedom"].values, frequency)
     if logarithmic:
         main.set_yscale("log")
         style.plain_log_ticks(main.yaxis)
-    style.legend_above(figure, [style.swatch(colour, labels[colour]) for colour in present], columns=5)
-    return figure
+    return style.with_legend(figure, [style.swatch(colour, labels[colour]) for colour in present], columns=5)
 
 
 def _pp_caption(summary: xr.Dataset) -> str:
@@ -126,8 +127,7 @@ def pp(summary: xr.Dataset) -> Figure:
             aspect="equal",
         )
     row[0].set_ylabel("Share of realisations below")
-    style.legend_above(figure)
-    return figure
+    return style.with_legend(figure)
 
 
 def _noncentral_caption(summary: xr.Dataset) -> str:
@@ -159,8 +159,7 @@ def noncentral(summary: xr.Dataset) -> Figure:
         axes.plot(x, ncx2.pdf(x, dof, centrality), line, label=rf"Non-centrality {centrality:.1f} ({name})")
     axes.plot(*style.chi_squared_curve(dof), ":", color=GREY, label=rf"$\chi^2_{{{dof}}}$")
     axes.set(xlabel=f"{TWO_FP} at {style.nanohertz(at):.1f} nHz", ylabel="Density")
-    style.legend_above(figure, columns=2)
-    return figure
+    return style.with_legend(figure, columns=2)
 
 
 def _false_alarms_caption(summary: xr.Dataset) -> str:
@@ -184,13 +183,153 @@ def false_alarms(summary: xr.Dataset) -> Figure:
     label = f"{style.nanohertz(summary)[source]:.1f} nHz"
     axes.hist(logs[:, source], edges, density=True, color=RED, alpha=0.6, label=label)
     axes.stairs(np.diff(10**edges) / np.diff(edges), edges, color="k", label="Null", baseline=None)
-    axes.axvline(np.log10(0.05), color="k", linestyle="--", linewidth=0.9, label="$p = 0.05$")
-    axes.axvline(-4, color="k", linestyle=":", linewidth=0.9, label="$p = 10^{-4}$")
+    style.probability_levels(axes.axvline, as_log10=True)
     axes.set(
         xlabel=r"$\log_{10}$ single-frequency false-alarm probability",
         ylabel="Density",
         yscale="log",
         ylim=(1e-3, 5),
     )
-    style.legend_above(figure, columns=3)
-    return figure
+    return style.with_legend(figure, columns=3)
+
+
+def _has_correlations(analysis: Any, scenario: Any) -> bool:
+    return bool(analysis.correlations)
+
+
+def _optimal_statistic_caption(summary: xr.Dataset) -> str:
+    snr = summary["optimal_snr_mean"]
+    return (
+        f"The S/N of the Hellings-Downs correlations in {style.counted(snr.size, 'realisation')}. Marginalised over "
+        f"the noise, it runs from {snr.min():.1f} to {snr.max():.1f}, with a mean of {snr.mean():.1f}."
+    )
+
+
+@register_figure(
+    "optimal_statistic", table=_CORRELATIONS, caption=_optimal_statistic_caption, applies=_has_correlations
+)
+def optimal_statistic(summary: xr.Dataset) -> Figure:
+    figure, axes = style.panels(size=(4.5, 3.2))
+    mean, point = summary["optimal_snr_mean"].values, summary["optimal_snr_ml"].values
+    edges = style.bin_edges(np.append(mean, point))
+    axes.hist(mean, edges, density=True, color=BLUE, alpha=0.7, label="Noise-marginalised")
+    axes.hist(point, edges, density=True, color=ORANGE, histtype="step", linewidth=1.3, label="Point estimate")
+    x = np.linspace(-3.5, 3.5, 200)
+    axes.plot(x, np.exp(-(x**2) / 2) / np.sqrt(2 * np.pi), "k", label="No correlations")
+    axes.set(xlabel="Optimal statistic S/N", ylabel="Density")
+    return style.with_legend(figure)
+
+
+def _correlated_fp_caption(summary: xr.Dataset) -> str:
+    low = summary.isel(frequency_hz=slice(_LOW_BINS))
+    return (
+        "Fp with and without Hellings-Downs correlations in its covariance, at the point estimate of the noise. Left: "
+        f"the null distribution up to {style.nanohertz(low).max():.0f} nHz, with a mean of "
+        f"{low['two_fp_ml'].mean():.1f} with them and {low['ordinary_two_fp_ml'].mean():.1f} without, where χ² has "
+        f"{low['degrees_of_freedom'].mean():.1f}. Middle: its width by frequency. Right: the share of added sources, "
+        "with random position and orientation, that each statistic detects."
+    )
+
+
+@register_figure("correlated_fp", table=_CORRELATIONS, caption=_correlated_fp_caption, applies=_has_correlations)
+def correlated_fp(summary: xr.Dataset) -> Figure:
+    figure, (null, scatter, rates) = style.panels(1, 3, size=(8.5, 3.2))
+    low, dof = summary.isel(frequency_hz=slice(_LOW_BINS)), summary["degrees_of_freedom"].values
+    edges = style.bin_edges(np.array([low["two_fp_ml"], low["ordinary_two_fp_ml"]]), histograms=2)
+    for name, colour, label in (
+        ("ordinary_two_fp_ml", ORANGE, "Ordinary"),
+        ("two_fp_ml", BLUE, "Correlated"),
+    ):
+        null.hist(low[name].values.ravel(), edges, density=True, histtype="step", color=colour, linewidth=1.3)
+        scatter.plot(style.nanohertz(summary), summary[f"{name}_scatter"], color=colour, label=label)
+    null.plot(*style.chi_squared_curve(dof.max()), "k", label=rf"$\chi^2_{{{dof.max()}}}$")
+    null.set(xlabel=f"{TWO_FP} up to {style.nanohertz(low).max():.0f} nHz", ylabel="Density")
+    scatter.plot(style.nanohertz(summary), np.sqrt(2 * dof), "k")
+    scatter.set(xlabel=style.FREQUENCY, ylabel=f"Standard deviation of {TWO_FP}", xscale="log")
+    style.plain_log_ticks(scatter.xaxis)
+
+    curves = summary["mean_detection_rate"].isel(strain=slice(1, None))
+    for curve, colour, line in zip(curves, (BLUE, ORANGE, ORANGE), ("-", "-", "--"), strict=True):
+        label = "Ordinary, at its true threshold" if line == "--" else ""
+        rates.plot(curve["strain"], curve, line, color=colour, label=label)
+    rates.axhline(summary.attrs["false_alarm"], color=GREY, linestyle=":", label="Nominal false-alarm rate")
+    rising = curves["strain"].values[((curves > curves.min("strain") + 0.01) & (curves < 0.995)).any("curve")]
+    if rising.size:
+        rates.set_xlim(rising[0] / 2, rising[-1] * 1.5)
+    rates.set(
+        xlabel=f"Strain $h_0$ at {summary.attrs['detection_frequency_hz'] * 1e9:.1f} nHz",
+        ylabel="Detection rate",
+        xscale="log",
+    )
+    return style.with_legend(figure, columns=5)
+
+
+def _factors_caption(result: xr.Dataset) -> str:
+    text = (
+        f"The Bayes factor for a circular binary (left) and the {100 * result.attrs['confidence']:g}% limit on its "
+        f"strain (right), in {style.counted(result.sizes['realisation'], 'realisation')}."
+    )
+    if "source_hz" not in result.attrs:
+        return f"{text} The largest ln B is {result['log_bayes_factor'].max():.1f}."
+    in_bin = result.sel(frequency_hz=result.attrs["source_hz"], method="nearest")
+    return (
+        f"{text} In the source's bin the median ln B is {in_bin['log_bayes_factor'].median():.1f}, and "
+        f"{int((in_bin['strain_limit'] > result.attrs['source_strain']).sum())} of the limits lie above its strain."
+    )
+
+
+@register_figure(
+    "bayes_factors",
+    table="summaries/{analysis}.bayes.nc",
+    caption=_factors_caption,
+    applies=lambda analysis, scenario: analysis.bayes,
+)
+def bayes_factors(result: xr.Dataset) -> Figure:
+    figure, (factors, limits) = style.panels(1, 2, (8, 3.2))
+    frequency = style.nanohertz(result)
+    spread = np.linspace(-0.2, 0.2, result.sizes["realisation"] + 2)[1:-1, None] * 1e9 / result.attrs["span_s"]
+    for axes, name in ((factors, "log_bayes_factor"), (limits, "strain_limit")):
+        axes.plot((frequency + spread).ravel(), result[name].values.ravel(), ".", color=BLUE, label="Realisations")
+        axes.plot(frequency, result[name].median("realisation"), "k_", ms=16, label="Their median")
+        axes.set(xlabel=FREQUENCY, xlim=(0, frequency.max() + 1e9 / result.attrs["span_s"]))
+    factors.axhline(0, color="k", linestyle="-.", linewidth=0.9, label="No preference")
+    if "source_hz" in result.attrs:
+        limits.plot(
+            result.attrs["source_hz"] * 1e9, result.attrs["source_strain"], "*", color=RED, ms=9, label="Source"
+        )
+    factors.set_ylabel(r"$\ln B$")
+    limits.set(ylabel=f"{100 * result.attrs['confidence']:g}% limit on $h_0$", yscale="log")
+    return style.with_legend(figure)
+
+
+def _rates_caption(result: xr.Dataset) -> str:
+    for_fp, *_, for_bayes = result["null_values"].isel(case=0).count("null").values
+    more = f", and from {for_bayes:,} for the Bayes factor" * int(for_bayes != for_fp)
+    return (
+        f"The share of {style.counted(result.sizes['realisation'], 'realisation')} in which each statistic passes its "
+        f"threshold in the source's bin. The thresholds are for a false-alarm probability of "
+        f"{result.attrs['false_alarm']:g}, from {for_fp:,} realisations of "
+        f"{result.attrs['threshold_from']}{more}. Hatched bars have no source, so they are false alarms. Error "
+        "bars hold 68%, and allow for the thresholds' error."
+    )
+
+
+@register_figure("detection_rates", table="summaries/detection-rates.nc", caption=_rates_caption)
+def detection_rates(result: xr.Dataset) -> Figure:
+    figure, axes = style.panels(size=(max(4.5, 1.8 * result.sizes["case"]), 3.6))
+    places, handles = np.arange(result.sizes["case"]), []
+    width = 0.8 / result.sizes["statistic"]
+    for i, statistic in enumerate(result["statistic"].values):
+        percent = 100 * result[["rate", "rate_low", "rate_high"]].sel(statistic=statistic)
+        errors = [percent["rate"] - percent["rate_low"], percent["rate_high"] - percent["rate"]]
+        hatches = np.where(result["has_source"], "", "///")
+        middles = places - 0.4 + (i + 0.5) * width
+        bars = axes.bar(middles, percent["rate"], 0.93 * width, yerr=errors, color=_COLOURS[statistic], hatch=hatches)
+        axes.bar_label(bars, fmt="{:.0f}", padding=2, fontsize="small")
+        handles.append(style.swatch(_COLOURS[statistic], statistic))
+    false_alarm = 100 * result.attrs["false_alarm"]
+    axes.axhline(false_alarm, color="k", linestyle="-.", linewidth=0.9, label=f"{false_alarm:g}% false alarms")
+    names = zip(result["analysis"].values, style.nanohertz(result), strict=True)
+    axes.set_xticks(places, [f"{name}\n{frequency:.1f} nHz" for name, frequency in names])
+    axes.set(ylabel="Above the threshold (%)", ylim=(0, 108))
+    return style.with_legend(figure, handles)

@@ -1,4 +1,4 @@
-"""The figures of a measured source."""
+"""Figures of one measured source, and of the limits for known galaxies."""
 
 from __future__ import annotations
 
@@ -26,7 +26,8 @@ _LABELS = {
     "cos_inclination": r"$\cos \iota$",
     "gw_log10_A": r"$\log_{10} A_\mathrm{common}$",
 }
-_PULSARS = 6
+_PULSARS = 6  # whose waveforms fit on a page
+_MOST_TARGETS = 40  # whose names can still be read
 
 
 def _of_a_source(kind: str, caption: Callable[[xr.Dataset], str]) -> Callable[[Draw], Draw]:
@@ -105,8 +106,7 @@ def sky_posterior(result: xr.Dataset) -> Figure:
     image.set_norm(LogNorm(level / 3, max(shown.max(), level), clip=True))  # so that the region's inside shows
     axes.plot([], [], color=RED, label="90% region")
     figure.colorbar(image, label="Probability per square degree", shrink=0.7)
-    style.legend_above(figure)
-    return figure
+    return style.with_legend(figure)
 
 
 def _waveform_caption(result: xr.Dataset) -> str:
@@ -138,5 +138,30 @@ def waveform(result: xr.Dataset) -> Figure:
         axes.set_title(f"{pulsar['pulsar'].item()}, ln Λ = {pulsar['support'].item():.1f}", parse_math=False)
     figure.supxlabel("MJD", fontsize="medium")
     figure.supylabel("Residual (µs)", fontsize="medium")
-    style.legend_above(figure)
-    return figure
+    return style.with_legend(figure)
+
+
+def _targeted_caption(result: xr.Dataset) -> str:
+    count = result.sizes["name"]
+    which = "each target" if count <= _MOST_TARGETS else f"the {_MOST_TARGETS} lightest limits of {count} targets"
+    return (
+        f"For {which}: the {100 * result.attrs['confidence']:g}% limit on the observed chirp mass, and the Bayes "
+        "factor for its binary against the noise model. An open marker is a limit that the prior sets, or one that "
+        "has not converged."
+    )
+
+
+@register_figure("targeted_limits", table="targeted.nc", caption=_targeted_caption)
+def targeted_limits(result: xr.Dataset) -> Figure:
+    shown = result.isel(name=np.argsort(result["chirp_mass_limit_msun"].values)[:_MOST_TARGETS])
+    rows = np.arange(shown.sizes["name"])
+    figure, (mass, factor) = style.panels(1, 2, (7, 1.4 + 0.22 * len(rows)), sharey=True, width_ratios=[1.6, 1])
+    is_sound = shown["converged"].values.astype(bool) & ~shown["limit_depends_on_prior"].values.astype(bool)
+    mass.scatter(shown["chirp_mass_limit_msun"], rows, marker="<", ec=BLUE, fc=np.where(is_sound, BLUE, "w").tolist())
+    mass.set(xscale="log", xlabel=r"Limit on the chirp mass ($M_\odot$)", ylim=(len(rows) - 0.5, -0.5))
+    mass.set_yticks(rows, shown["name"].values, parse_math=False)
+    mass.grid(axis="y", color=GREY, alpha=0.25)
+    factor.axvline(0, color="k", linestyle="-.", linewidth=0.9, label="No preference")
+    factor.errorbar(shown["log_bayes_factor"], rows, xerr=shown["log_bayes_factor_error"], fmt="o", color=BLUE)
+    factor.set(xlabel=r"$\ln B$")
+    return style.with_legend(figure)

@@ -42,11 +42,12 @@ def panels(rows: int = 1, columns: int = 1, size: tuple[float, float] = (7, 3.2)
     return figure, figure.subplots(rows, columns, **layout)
 
 
-def legend_above(figure: Figure, extra: list[Any] | None = None, columns: int = 4) -> None:
-    """One legend for all panels, where it hides no data."""
+def with_legend(figure: Figure, extra: list[Any] | None = None, columns: int = 4) -> Figure:
+    """The figure with one legend above all its panels, where that hides no data."""
     handles = (extra or []) + [handle for axes in figure.axes for handle in axes.get_legend_handles_labels()[0]]
     distinct = {handle.get_label(): handle for handle in handles}
     figure.legend(distinct.values(), distinct, loc="outside upper center", ncols=columns)
+    return figure
 
 
 def plain_log_ticks(axis: Axis) -> None:
@@ -104,7 +105,7 @@ def swatch(colour: str, label: str) -> Patch:
     return Patch(facecolor=colour, alpha=0.75, label=label)
 
 
-def null_beside(main: Axes, side: Axes, dof: Array, frequency_nhz: Array) -> None:
+def draw_null(main: Axes, side: Axes, dof: Array, frequency_nhz: Array) -> None:
     """Finish a pair of panels: 2Fp by frequency, and its histogram against the null distribution."""
     order = np.argsort(frequency_nhz)
     main.plot(frequency_nhz[order], dof[order], "k-.", linewidth=0.9, label="Null mean")
@@ -113,3 +114,9 @@ def null_beside(main: Axes, side: Axes, dof: Array, frequency_nhz: Array) -> Non
     main.set(xlabel=FREQUENCY, ylabel=TWO_FP)
     side.set(xlabel="Density")
     side.locator_params(axis="x", nbins=3)
+
+
+def probability_levels(draw_line: Any, as_log10: bool = False) -> None:
+    """Draw the paper's two false-alarm levels, with an Axes' `axhline` or `axvline`."""
+    for level, line, label in ((0.05, "--", "$p = 0.05$"), (1e-4, ":", "$p = 10^{-4}$")):
+        draw_line(np.log10(level) if as_log10 else level, color="k", linestyle=line, linewidth=0.9, label=label)

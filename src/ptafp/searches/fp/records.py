@@ -73,7 +73,7 @@ SKYMAP = Statistic(
     "Map the Earth-term statistic Fe over the sky.",
     "ptafp.searches.fp.fe:sky_map",
     SkyMapOptions,
-    figures="ptafp.report.figures.skymap",
+    figures="ptafp.report.figures.follow_ups",
     section="The loudest peaks",
     table_title="The peak of each sky map",
 )
@@ -139,7 +139,7 @@ LIMITS = Statistic(
     "Set upper limits on strain, and give the array's sensitivity.",
     "ptafp.calibration.limits:upper_limits",
     LimitOptions,
-    figures="ptafp.report.figures.limits",
+    figures="ptafp.report.figures.follow_ups",
     section="Upper limits",
     table_title="Limits from Fp at each frequency",
 )

@@ -125,7 +125,7 @@ TARGETED = Statistic(
     "Set limits on the mass of binaries in known galaxies. Run it again to resume.",
     "ptafp.searches.source.targeted:targeted",
     TargetedOptions,
-    figures="ptafp.report.figures.targeted",
+    figures="ptafp.report.figures.source",
     frequencies="ptafp.searches.source.targeted:frequencies",
     grid_is_fixed=True,
     fits_noise=True,
