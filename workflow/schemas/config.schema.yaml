@@ -29,6 +29,11 @@ $defs:
         description: 'Use this other analysis''s chains: of the same noise, without the source.'
       correlations: {default: false, description: Also run the optimal statistic and correlated Fp., type: boolean}
       bayes: {default: false, description: Also compute the Bayes factor and its limits., type: boolean}
+      follow_ups:
+        default: []
+        description: 'Plugins'' statistics to compute for each realisation. Default: any with a section.'
+        items: {type: string}
+        type: [array, 'null']
     type: [object, 'null']
   BayesOptions:
     additionalProperties: false
