@@ -77,6 +77,7 @@ def test_init_tells_data_from_a_new_folder_and_a_mistake(command, release, argum
     [
         (["nanograv51", "-n"], "Did you mean 'nanograv15'?"),
         (["results/default/sumaries/red.csv"], "Did you mean 'results/default/summaries/red.csv'?"),
+        (["limits", "-n"], "That is a step, and no target."),
         (["--coers", "1"], "Did you mean '--cores'?"),
         (["--configfile", "smal"], "Did you mean 'small'?"),
         (["--profile", "slrum"], "Did you mean 'slurm'?"),

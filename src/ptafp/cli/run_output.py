@@ -35,6 +35,7 @@ _ROUTINE = re.compile(
 # Snakemake's words for a mistake of the user's, which ptafp replaces with its own.
 _REFUSAL = re.compile(
     r"MissingRuleException|No rule to produce|MissingInputException|Missing input files for|usage: |\S+: error: "
+    r"|Target rules may not contain wildcards"
 )
 _MOST_STALE = 3  # results whose reason for being made again is shown; the first reasons cause the others
 _QUIET_S = 30  # between lines of progress, where they go to a file
@@ -163,6 +164,8 @@ def explain_refusal(refusal: str, command: list[str], folder: Path) -> str:
         missing = [line.strip() for line in files[1].splitlines() if line.strip()]
         others = f" Also missing: {listing(missing[1:], 3)}." if missing[1:] else ""
         return no_such_file(folder / missing[0]) + others
+    if "may not contain wildcards" in refusal:
+        return "That is a step, and no target. Name a data set or a file, as in `ptafp run results/NAME/limits.nc`."
     return refusal.rpartition(": error: ")[2].strip()
 
 
