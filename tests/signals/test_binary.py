@@ -116,6 +116,7 @@ def test_enterprise_objects_are_injected_too(peers):
         ({"pulsar_distances_kpc": None}, "pulsar terms need pulsar_distances_kpc"),
         ({"pulsar_distances_kpc": {"B1855+09": 1}}, "must name J.* once, not 0 times"),
         ({"pulsar_distances_kpc": 1200}, "in kpc"),
+        ({"waveform": "eccentric"}, "must be a ptafp.Waveform"),
         ({"parameters": {"eccentricity": 0.3}}, "'circular', parameters must hold nothing"),
         ({"frequency_hz": 4e-7, "chirp_mass_msun": 1e10, "epoch_mjd": 53000}, "merges within the data"),
         ({"waveform": ptafp.Waveform("flat", lambda time_s, *_: time_s, max)}, "must give 2 arrays"),

@@ -23,7 +23,7 @@ _CHECKS = 200  # about the most times at which a waveform is compared with its i
 
 
 def band_frequencies(top_hz: float, span_s: float) -> Array:
-    """k/2T, up to `top_hz`."""
+    """The band's frequencies k/2T, up to `top_hz`."""
     remedy = "Search a lower frequency, or lower the top of --mass-prior."
     check_limit("The cycles of the fastest waveform in the span", int(top_hz * span_s), _MOST_CYCLES, remedy)
     return np.arange(1, int(np.ceil(2 * top_hz * span_s)) + 1) / (2 * span_s)

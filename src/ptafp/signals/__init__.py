@@ -5,4 +5,5 @@ waveform      the interface that every waveform has, and many sources at once
 circular      the waveform of a circular orbit
 binaries      one source, as a user gives it
 population    random sources that do not evolve
+compiled      what the compiled loops share
 """

@@ -96,6 +96,8 @@ class Binary:
             _check(name, getattr(self, name), *_PLAUSIBLE[name])
         if self.pulsar_term and self.pulsar_distances_kpc is None:
             raise InputError("Binary: the pulsar terms need pulsar_distances_kpc. Give it, or set pulsar_term=False.")
+        if not isinstance(self.waveform, Waveform):
+            raise InputError(f"Binary: waveform must be a ptafp.Waveform, not {self.waveform!r}.")
         if set(self.parameters) != set(self.waveform.priors):
             wanted = listing(self.waveform.priors) or "nothing"
             raise InputError(f"Binary: for the waveform '{self.waveform.name}', parameters must hold {wanted}.")

@@ -11,7 +11,6 @@ cos 2πft, sin 2πft and 0. The responses R and R₀ depend only on the angles. 
 
 import numpy as np
 
-from ptafp.common.sky import antenna_patterns as antenna_patterns  # TRANSITIONAL: it moves here
 from ptafp.common.sky import direction
 from ptafp.common.units import KPC_S, MPC_S, SOLAR_MASS_S, Array
 
@@ -33,6 +32,16 @@ def pulsar_lags_s(positions: Array, distance_kpc: Array | float, theta: Array, p
     L is the pulsar's distance, and μ its angle from the source.
     """
     return np.asarray(distance_kpc * KPC_S * (1 - direction(theta, phi) @ positions.T))
+
+
+def antenna_patterns(positions: Array, theta: Array | float, phi: Array | float) -> tuple[Array, Array]:
+    """F₊ and F×, each (..., pulsars), for sources at (θ, φ): equations 2 to 5."""
+    m = np.stack([-np.sin(phi), np.cos(phi), np.zeros_like(phi)], axis=-1) @ positions.T
+    n = direction(np.subtract(theta, np.pi / 2), phi) @ positions.T
+    # (m·p)² + (n·p)² = (1 + Ω·p)(1 − Ω·p), so this form stays finite for a source behind a pulsar.
+    size = (1 + direction(theta, phi) @ positions.T) / 2
+    ratio = n / np.maximum(m * m + n * n, 1e-300)
+    return size * (1 - 2 * n * ratio), size * (2 * m * ratio)
 
 
 def responses(

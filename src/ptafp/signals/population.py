@@ -7,7 +7,6 @@ known to a wavelength.
 import numpy as np
 
 from ptafp.common.units import Array
-from ptafp.signals.conventions import distance_mpc as distance_mpc  # TRANSITIONAL
 from ptafp.signals.conventions import from_circular_phases, responses
 
 

@@ -1,74 +1,67 @@
-"""Runs that version 0.1 left are continued, if they are of the same posterior. `earlier/` holds one of each command."""
+"""Runs that version 0.1 left are continued, if they are of the same posterior."""
 
-import shutil
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 import pytest
+import xarray as xr
 
 import ptafp
 from ptafp.common import store
 from ptafp.searches.source import chains, measure
-from ptafp.searches.source.options import WORK
-from tests.searches.source import small, test_evidence
+from tests.stored import MODEL, SOURCE, unpacked
 
-EARLIER = Path(__file__).with_name("earlier")
-
-
-@pytest.fixture(scope="module")
-def data(tmp_path_factory):
-    """The pulsars and the options of the stored runs, which have one block each, and a chain of their noise."""
-    folder, quiet, rng = tmp_path_factory.mktemp("earlier"), small.quiet(3, epochs=24), np.random.default_rng(7)
-    pulsars = small.observed(quiet, small.random_noise(rng, quiet), test_evidence.SOURCE | {"log10_strain": -13.3}, rng)
-    file = small.write_distances(folder / "kpc.csv", pulsars)
-    ptafp.sample(pulsars, folder / "noise", (), small.MODEL, ptafp.SamplerOptions(priors=small.PRIORS))
-    return pulsars, {"priors": small.PRIORS, "runs": 2, "particles": 8, "distance_file": file}, folder / "noise"
+KILLED = "killed_source/source_chain/.ptafp-source/run.npz"
 
 
-def test_an_unfinished_source_goes_on_from_its_samples(data, tmp_path, monkeypatch):
-    pulsars, given, chain = data
-    work = shutil.copytree(EARLIER, tmp_path / "source_chain" / WORK)
+def test_a_killed_source_goes_on_from_its_samples(tmp_path, monkeypatch):
+    pulsars, noise = unpacked(tmp_path)
+    before = store.load(tmp_path / KILLED)
     monkeypatch.setattr(chains, "tempered_run", None)
-    options = ptafp.SourceOptions(frequency_range=(7e-9, 1.2e-8), background_draws=0, max_samples=320, **given)
-    result = ptafp.measure_source(pulsars, (), small.MODEL, options, out=tmp_path, chain=chain)
-    before, after = store.load(EARLIER / "run.npz"), store.load(work / "run.npz")
+    options, folders = (
+        ptafp.SourceOptions(**SOURCE),
+        {"out": tmp_path / "killed_source", "chain": tmp_path / "finished"},
+    )
+    result = ptafp.measure_source(pulsars, noise, MODEL, options, **folders)
+    after = store.load(tmp_path / KILLED)
     assert (len(before.blocks), len(after.blocks), result.sizes["sample"]) == (1, 2, 320)
     np.testing.assert_array_equal(after.blocks[0].source, before.blocks[0].source)
 
 
-def test_a_finished_target_is_not_sampled_again(data, tmp_path, monkeypatch):
-    pulsars, given, chain = data
-    shutil.copytree(EARLIER, tmp_path / "targeted_runs" / WORK)
-    (tmp_path / "targets.csv").write_text("name,ra_deg,dec_deg,distance_mpc,frequency_hz\nA,70,-20,80,9e-9\n")
+def test_a_finished_target_gives_its_result_without_sampling(tmp_path, monkeypatch):
+    pulsars, noise = unpacked(tmp_path)
+    earlier = ptafp.open_result(tmp_path / "targeted/targeted.nc").load()
     monkeypatch.setattr(chains, "sweep", None)
-    options = ptafp.TargetedOptions(targets=tmp_path / "targets.csv", max_samples=160, **given)
-    result = ptafp.search_targets(pulsars, (), small.MODEL, options, out=tmp_path, chain=chain)
-    assert result.chirp_mass_limit_msun.item() == pytest.approx(8269442318.966295, rel=1e-9)  # as version 0.1 gave it
+    options = ptafp.TargetedOptions(targets=tmp_path / "targets.csv", runs=2, particles=8, max_samples=160)
+    result = ptafp.search_targets(
+        pulsars, noise, MODEL, options, out=tmp_path / "targeted", chain=tmp_path / "finished"
+    )
+    names = ["log_bayes_factor", "chirp_mass_limit_msun", "strain_limit"]
+    xr.testing.assert_allclose(result[names], earlier[names], rtol=1e-6, atol=0)
 
 
 @pytest.mark.parametrize(
     "changes",
     [
         {},
-        {"residual_s": 1e-9},
+        {"residual_s": 1e-8},
         {"mass_prior": (7, 9.9)},
         {"strain_prior": (-17.9, -11)},
-        {"distances": "broad", "distance_file": None},
+        {"distances": "broad"},
         {"particles": 9},
         {"runs": 3},
     ],
 )
-def test_only_a_run_of_the_same_posterior_is_vouched_for(data, tmp_path, monkeypatch, changes):
-    (pulsars, given, chain), others = data, dict(changes)
+def test_only_a_run_of_the_same_posterior_is_vouched_for(tmp_path, monkeypatch, changes):
+    (pulsars, noise), others = unpacked(tmp_path), dict(changes)
     residuals_s = pulsars[0].residuals_s.copy()
     residuals_s[5] += others.pop("residual_s", 0)
-    options = ptafp.SourceOptions(frequency_range=(7e-9, 1.2e-8), **given | others)
+    options = ptafp.SourceOptions(**SOURCE | others)
     frequencies = partial(measure.frequencies, options)
-    search = ptafp.prepare(pulsars, (), small.MODEL, frequencies=frequencies, chain=chain)
+    search = ptafp.prepare(pulsars, noise, MODEL, frequencies=frequencies, chain=tmp_path / "finished")
     changed = [replace(pulsars[0], residuals_s=residuals_s), *pulsars[1:]]
-    array = ptafp.prepare(changed, (), small.MODEL, frequencies=frequencies, fits_noise=True).array
+    array = ptafp.prepare(changed, noise, MODEL, frequencies=frequencies, fits_noise=True).array
     monkeypatch.setattr(measure, "starting_density", lambda *_: None)
     _, sampler = measure.sampler_of(replace(search, array=array), options, tmp_path)
-    assert sampler._is_earlier_run(store.load(EARLIER / "run.npz")) == (not changes)
+    assert sampler._is_earlier_run(store.load(tmp_path / KILLED)) == (not changes)

@@ -24,6 +24,7 @@ SOURCE = {
     "phase": 1.0,
 }
 SAMPLING = {"priors": PRIORS, "ess": 600, "particles": 64}
+pytestmark = pytest.mark.slow
 
 
 def data(log10_strain, epoch=0.0):

@@ -153,6 +153,7 @@ def test_a_waveform_with_more_power_than_it_states_is_refused():
         Case(pulsars, builders.noise(pulsars), builders.MODEL, (5e-8, 9e-8), (8, 9), (-14, -13), 0, oval_waveform(2))
 
 
+@pytest.mark.slow
 def test_the_likelihood_is_enterprises_with_cw_delay_on_real_toas(shared, peers, monkeypatch):
     from enterprise.signals import parameter
     from enterprise_extensions import deterministic

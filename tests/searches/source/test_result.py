@@ -67,7 +67,7 @@ def test_the_table_has_narrow_intervals_even_across_zero_hours(case):
 def test_chains_that_have_converged_hold_the_source(case, tmp_path):
     folder, pulsars, options, _ = case
     out = shutil.copytree(folder / "out", tmp_path / "out")
-    longer = replace(options, ess=100, max_samples=40_000)
+    longer = replace(options, ess=200, max_samples=40_000)
     result = ptafp.measure_source(pulsars, (), small.MODEL, longer, out=out, seed=2)
     assert result.attrs["converged"]
     for name in ("frequency_hz", "log10_strain", "ra_deg", "dec_deg"):
@@ -75,7 +75,6 @@ def test_chains_that_have_converged_hold_the_source(case, tmp_path):
         offset = (
             (row["median"].item() - TRUTH[name] + 180) % 360 - 180 if name == "ra_deg" else row["median"] - TRUTH[name]
         )
-        print(name, float(offset), float(row.q05), float(row.q95), result.sizes["sample"])
         assert abs(offset) < row.q95 - row.q05, name  # 3.3σ of a normal posterior
 
 
@@ -104,23 +103,24 @@ def test_la_forge_opens_the_chain(case, peers):
     )
 
 
+@pytest.mark.slow
 def test_a_killed_run_resumes_and_ends_as_a_fresh_one(case, tmp_path, monkeypatch):
     _, pulsars, options, fresh = case
-    sweep, calls = chains.sweep, []
+    swept, calls = chains.swept, []
 
     def counted(*arguments):
         calls.append(1)
-        if len(calls) == 60:
+        if len(calls) == 4:  # after the warm-up and two blocks
             raise KeyboardInterrupt
-        return sweep(*arguments)
+        return swept(*arguments)
 
-    monkeypatch.setattr(chains, "sweep", counted)
+    monkeypatch.setattr(chains, "swept", counted)
     with pytest.raises(KeyboardInterrupt):
         ptafp.measure_source(pulsars, (), small.MODEL, options, out=tmp_path, seed=2)
     assert not (tmp_path / "source.nc").exists()
     monkeypatch.setattr(chains, "tempered_run", None)
     xr.testing.assert_identical(ptafp.measure_source(pulsars, (), small.MODEL, options, out=tmp_path, seed=2), fresh)
-    assert len(calls) == 60 + 40  # the last two blocks alone
+    assert len(calls) == 4 + 2  # the last two blocks alone
 
 
 def test_short_chains_are_flagged(case):
@@ -154,6 +154,7 @@ def test_a_subtracted_source_is_gone_from_a_scan(case, command, tmp_path):
         ptafp.subtract_source(pulsars, tmp_path / "before/scan.nc")
 
 
+@pytest.mark.slow
 def test_the_command_gives_what_the_function_does(case, command, tmp_path):
     folder, pulsars, options, result = case
     write_data(tmp_path, pulsars)
@@ -165,6 +166,7 @@ def test_the_command_gives_what_the_function_does(case, command, tmp_path):
     assert f"ln B = {result.attrs['log_bayes_factor']:.2f}" in printed
 
 
+@pytest.mark.slow
 def test_targets_keep_their_order_and_do_not_depend_on_each_other(case, command, tmp_path):
     _, pulsars, options, _ = case
     write_data(tmp_path, pulsars)
@@ -197,6 +199,7 @@ def test_noise_that_is_all_fixed_needs_no_chain(case):
     assert "log_bayes_factor_background" not in result.attrs
 
 
+@pytest.mark.slow
 def test_a_chain_serves_only_under_the_same_priors(case, tmp_path):
     _, pulsars, options, _ = case
     (tmp_path / "targets.csv").write_text("name,ra_deg,dec_deg,distance_mpc,frequency_hz\nA,1,2,100,3e-8\n")

@@ -80,8 +80,8 @@ class NativeEngine:
             coefficients += np.sqrt(process.variances(scenario.common_log10_A, scenario.common_gamma))[:, None] * unit
         residuals = [
             pulsar.errors_s * stream(seed, "white noise", pulsar.name).standard_normal(len(pulsar.toas_s))
-            + sinusoids(pulsar.toas_s - origin_s, process.frequency_hz) @ own.ravel()
-            for pulsar, own in zip(self.pulsars, coefficients, strict=True)
+            + sinusoids(pulsar.toas_s - origin_s, process.frequency_hz) @ modes.ravel()
+            for pulsar, modes in zip(self.pulsars, coefficients, strict=True)
         ]
         if scenario.source and distance_mpc:
             signals = source_residuals(scenario.source, self.rows, self.pulsars, distance_mpc)

@@ -31,8 +31,9 @@ except (ImportError, RuntimeError, OSError) as error:
         "envs/libstempo.yaml, or set simulation.engine to native."
     ) from error
 
-_OBLIQUITY = np.radians(84381.406 / 3600)
-_M_PERTURB = -6
+_OBLIQUITY = np.radians(84381.406 / 3600)  # of the ecliptic at J2000, IAU 2006
+_M_PERTURB = -6  # mallopt's number for that setting, from glibc's malloc.h
+_MOST_CORRECTIONS = 20  # of the ideal TOAs. Each shrinks their residuals by about the Earth's v/c, so a few suffice.
 
 
 @contextmanager
@@ -126,7 +127,7 @@ class LibstempoEngine:
             par_path.write_text(par)
             tim_path.write_text(_tim_text(row, mjd))
             timed = libstempo.tempopulsar(str(par_path), str(tim_path), dofit=False, maxobs=len(mjd) + 10)
-        for _ in range(20):
+        for _ in range(_MOST_CORRECTIONS):
             residuals = timed.residuals(removemean=False)
             if np.abs(residuals).max() < 1e-9:  # twice the resolution of a TOA
                 return timed

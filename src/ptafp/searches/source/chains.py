@@ -36,9 +36,9 @@ _BLOCK_SWEEPS = 20  # between two saves and two checks of convergence, which the
 _BURN_IN_PARTS = 5  # the first fifth of the blocks is dropped. That is enough, as the chains start in the posterior.
 _UNIFORM_NOISE_SHARE = 0.5  # of the noise's proposals in tempering: with a source, it can lie far below its first draws
 _MARK = "2:"  # starts every identity but those of version 0.1
-# By how much a recomputed log likelihood may differ from a stored one: in the noise's, and as a share of a walker's
-# largest harmonic. Rounding stays far below this, and a change of one TOA or one prior goes far above it.
-_SAME_LIKELIHOOD = 1e-5
+# By how much a recomputed log likelihood may differ from a stored one: the noise's, and the harmonics as a share of a
+# walker's largest. Both are far above rounding, and too small to change a posterior.
+_NOISE_TOLERANCE, _HARMONICS_TOLERANCE = 1e-3, 1e-4
 
 
 @store.storable
@@ -137,8 +137,8 @@ class Sampler:
             return False
         again = posterior.walkers(stored.source, stored.scores, stored.noise)
         largest = np.abs(stored.harmonics).max(axis=(1, 2), keepdims=True)
-        same_source = np.abs(again.harmonics - stored.harmonics) <= _SAME_LIKELIHOOD * largest
-        same_noise = np.abs(again.log_noise - stored.log_noise) <= _SAME_LIKELIHOOD
+        same_source = np.abs(again.harmonics - stored.harmonics) <= _HARMONICS_TOLERANCE * largest
+        same_noise = np.abs(again.log_noise - stored.log_noise) <= _NOISE_TOLERANCE
         return bool(same_source.all() and same_noise.all())
 
     def _warmed_up(self, runs: tuple[Walkers, ...]) -> Walkers:

@@ -25,7 +25,7 @@ def _particles(default: int) -> Any:
 
 
 def _ess(default: float) -> Any:
-    return option(default, "Target effective sample size of the source's and the common parameters.", gt=0)
+    return option(default, "Required effective sample size of the source's and the common parameters.", gt=0)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,7 +47,7 @@ class BinaryOptions(Options, argument="`{}`"):
     runs: int = option(4, "Independent runs. Each finds the posterior anew, and starts four chains.", ge=2, le=64)
     particles: int = _particles(48)
     ess: float = _ess(400)
-    max_samples: int = option(40_000, "Stop here, and flag a result that has missed its target.", ge=10, le=MAX_DRAWS)
+    max_samples: int = option(40_000, "Stop here, and flag a result that has not converged.", ge=10, le=MAX_DRAWS)
 
     def __post_init__(self) -> None:
         super().__post_init__()
