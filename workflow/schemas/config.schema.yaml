@@ -743,9 +743,9 @@ $defs:
         minimum: 2, type: integer}
       particles: {default: 48, description: Particles with which each run finds the posterior., maximum: 4096, minimum: 8,
         type: integer}
-      ess: {default: 400, description: Target effective sample size of the source's and the common parameters., exclusiveMinimum: 0,
+      ess: {default: 400, description: Required effective sample size of the source's and the common parameters., exclusiveMinimum: 0,
         type: number}
-      max_samples: {default: 40000, description: 'Stop here, and flag a result that has missed its target.', maximum: 1000000,
+      max_samples: {default: 40000, description: 'Stop here, and flag a result that has not converged.', maximum: 1000000,
         minimum: 10, type: integer}
       frequency_range:
         anyOf:
@@ -835,9 +835,9 @@ $defs:
         minimum: 2, type: integer}
       particles: {default: 16, description: Particles with which each run finds the posterior., maximum: 4096, minimum: 8,
         type: integer}
-      ess: {default: 400, description: Target effective sample size of the source's and the common parameters., exclusiveMinimum: 0,
+      ess: {default: 400, description: Required effective sample size of the source's and the common parameters., exclusiveMinimum: 0,
         type: number}
-      max_samples: {default: 40000, description: 'Stop here, and flag a result that has missed its target.', maximum: 1000000,
+      max_samples: {default: 40000, description: 'Stop here, and flag a result that has not converged.', maximum: 1000000,
         minimum: 10, type: integer}
       targets: {description: 'A table of name, ra_deg, dec_deg, distance_mpc and frequency_hz.', format: path, type: string}
       confidence: {default: 0.95, description: The credibility of the upper limits., maximum: 0.99, minimum: 0.5, type: number}
