@@ -25,6 +25,7 @@ FIRST = {
 }
 
 
+@pytest.mark.slow
 def test_the_workflow_measures_a_candidate_and_searches_what_is_left(workflow, tmp_path):
     quiet, rng = small.quiet(6), np.random.default_rng(3)
     values = small.random_noise(rng, quiet) | {"gw_log10_A": -20}
