@@ -86,6 +86,7 @@ def test_a_download_keeps_the_users_files(release, caplog):
     assert kept.read_text() == (release.folder / "MISSING.txt").read_text() == "mine" and kept.name in caplog.text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("device", "started"), [("cpu", False), ("auto", True)])
 def test_the_cpu_starts_no_other_backend(device, started):
     program = (

@@ -21,6 +21,7 @@ xarray.Dataset(dict(a=("x", [1.0])), dict(x=[2.0])).load().mean()
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("call", "looks"), [("", True), ("prepare_xarray()", False)])
 def test_xarray_looks_for_pint_unless_it_is_prepared(call, looks):
     done = subprocess.run([sys.executable, "-c", CODE.format(call)], capture_output=True, text=True, check=True)

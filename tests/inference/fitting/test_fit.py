@@ -85,6 +85,7 @@ def test_a_power_laws_grid_matches_the_likelihood():
         )
 
 
+@pytest.mark.slow
 def test_no_search_of_the_dense_likelihood_does_better():
     fit = ptafp.fit_noise([PULSAR], model=RED).noise
     assert set(fit) - set(TRUTH) == {f"{NAME}_red_noise_components", f"{NAME}_red_noise_span_days"}
@@ -192,6 +193,7 @@ TRIED = ptafp.FitOptions(try_terms=("red_noise", "dm_gp", "chrom_gp", "group_noi
 CHOOSING = replace(RED, chromatic_index=4, dm_components=10, chromatic_components=10)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("log10_amplitude", "index", "expected"),
     [(-19, None, set()), (-12.6, None, {"red_noise"}), (-12.6, 2, {"red_noise", "dm_gp"}), (-19, 4, {"chrom_gp"})],

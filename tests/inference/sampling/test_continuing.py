@@ -12,7 +12,7 @@ from ptafp.common import lock
 from ptafp.inference.convergence import StoppingRule
 from ptafp.inference.sampling import driver, tuning, upgrade
 from ptafp.inference.sampling.blocks import dispersed_start
-from ptafp.inference.sampling.diagnostics import diagnose
+from ptafp.inference.sampling.driver import diagnose
 from ptafp.inference.sampling.routes import ReducedRoute
 from ptafp.reduction.modelled import modelled
 from ptafp.reduction.reducer import reduce_array
@@ -114,6 +114,7 @@ def test_a_finished_chain_repeats_its_warning(tmp_path, caplog):
         assert "NOT CONVERGED: gw_" in caplog.text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("seed", "scale", "priors", "is_taken"),
     [

@@ -38,12 +38,16 @@ def whole(tmp_path_factory):
     return folder, sample(folder)
 
 
+@pytest.mark.slow
 def test_is_repeatable_and_depends_on_the_seed(whole, tmp_path):
     np.testing.assert_array_equal(sample(tmp_path / "a").samples, whole[1].samples)
     assert (sample(tmp_path / "b", seed=1).samples[:100, 0] != whole[1].samples[:100, 0]).all()
 
 
-@pytest.mark.parametrize(("cut_bytes", "resumed"), [(0, 1250), (30, 1000), (100_000, 500)])
+@pytest.mark.parametrize(
+    ("cut_bytes", "resumed"),
+    [(30, 1000), *(pytest.param(*case, marks=pytest.mark.slow) for case in ((0, 1250), (100_000, 500)))],
+)
 def test_a_killed_run_resumes_to_the_same_chain(whole, tmp_path, caplog, cut_bytes, resumed):
     path = interrupted(tmp_path, 1250)
     path.write_bytes(path.read_bytes()[: -cut_bytes or None])
@@ -54,6 +58,7 @@ def test_a_killed_run_resumes_to_the_same_chain(whole, tmp_path, caplog, cut_byt
     assert not list(tmp_path.glob(".checkpoint-*"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "change",
     [

@@ -10,7 +10,7 @@ from ptafp.common.errors import InputError, listing
 from ptafp.common.progress import Progress
 from ptafp.common.pulsar import Pulsar, array_interval
 from ptafp.common.tasks import map_tasks
-from ptafp.inference.fitting.candidates import Candidates, first_ecorr_s
+from ptafp.inference.fitting.choice import Candidates, first_ecorr_s
 from ptafp.inference.fitting.objective import PulsarTerms, Term
 from ptafp.inference.fitting.options import FitOptions
 from ptafp.inference.fitting.output import NoiseFit

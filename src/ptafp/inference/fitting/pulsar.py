@@ -9,8 +9,7 @@ from scipy import linalg
 from ptafp.common.errors import InputError
 from ptafp.common.pulsar import Pulsar
 from ptafp.common.units import DAY_S
-from ptafp.inference.fitting.candidates import name_of
-from ptafp.inference.fitting.choice import Fit, TriedTerm, choose
+from ptafp.inference.fitting.choice import Fit, TriedTerm, choose, name_of
 from ptafp.inference.fitting.objective import PulsarTerms, Term
 from ptafp.inference.fitting.options import FitOptions
 from ptafp.inference.fitting.uncertainty import FittedValue, estimates
