@@ -10,9 +10,11 @@ from scipy import stats
 
 import ptafp
 from ptafp.calibration import rates
-from ptafp.calibration.campaign.options import Extension
+from ptafp.calibration.campaign.options import BLOCK_SIZES, CampaignOptions, Extension
+from ptafp.calibration.campaign.run import run_campaign
 from ptafp.calibration.forecast import extended
 from ptafp.common.sky import direction
+from ptafp.common.steps import Steps
 from ptafp.report.verdict import dataset_verdict
 from tests import builders
 
@@ -96,6 +98,16 @@ def test_more_realisations_keep_the_first_and_an_invisible_frequency_is_left_emp
     fewer, more = (campaign(frequencies=[2e-8, 1 / builders.YEAR], realisations=count)[1] for count in (50, 120))
     np.testing.assert_allclose(fewer.null_values, more.null_values[:50], rtol=1e-5)
     assert np.isnan([more.sensitivity_strain[1], more.p_local[1], *more.coverage[1]]).all()
+
+
+@pytest.mark.slow
+def test_workers_change_nothing(monkeypatch):
+    monkeypatch.setitem(BLOCK_SIZES, "grid", 20)
+    search = ptafp.prepare(PULSARS, NOISE, HELD, frequencies=[2e-8])
+    options = CampaignOptions(realisations=40, bayes_realisations=0, false_alarm=0.05, nside=1, refits=100)
+    alone, shared = (run_campaign(search, options, "drawn", Steps(None), workers) for workers in (1, 2))
+    assert alone.sizes["realisation"] == 40
+    assert alone.equals(shared)
 
 
 @pytest.mark.parametrize(

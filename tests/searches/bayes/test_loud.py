@@ -1,47 +1,96 @@
-"""Sources that the sweep's grid cannot resolve."""
+"""Sources whose peak the grid of sources cannot resolve."""
 
 import numpy as np
 import pytest
 from scipy import special, stats
 
+import ptafp
 from ptafp.common.sky import direction
+from ptafp.inference.grids.cases import Cases
+from ptafp.inference.grids.prior import NoisePrior
+from ptafp.noise.model import build_model
+from ptafp.reduction.reducer import reduce_realisations
 from ptafp.searches.bayes import integral
+from ptafp.searches.bayes.driver import Driver
+from ptafp.searches.bayes.options import BayesOptions
+from ptafp.searches.bayes.sources import pixels_of
+from ptafp.searches.bayes.strains import fine_grid
 from tests import monte_carlo
 from tests.searches.bayes import arrays
 
 SPAN_S = 3650 * 86400
+FREQUENCY_HZ = 3.5 / SPAN_S
+QUIET = arrays.quiet(12)
+SOURCES, NSIDE = 10, 16
 
 
-def separation_deg(result, theta, phi):
-    found = direction(np.radians(90 - result.peak_dec_deg.item()), np.radians(result.peak_ra_deg.item()))
-    return np.degrees(np.arccos(found @ direction(theta, phi)))
+def with_snr_100(pulsar_term, seed):
+    return arrays.with_source(QUIET, list(map(arrays.white, QUIET)), FREQUENCY_HZ, 100, pulsar_term == "steady", seed)
 
 
+def best_fit(pulsars):
+    """ln of the likelihood ratio with a free sinusoid in every pulsar, under white noise."""
+    nodes = [monte_carlo.noise_nodes(p, pulsars, arrays.white(p), FREQUENCY_HZ) for p in pulsars]
+    return sum(monte_carlo.shares(p, q).item() for _, p, q in nodes) / 2
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize(("pulsar_term", "components"), [("steady", 0), ("none", 0), ("steady", 5)])
-def test_a_source_of_snr_100_has_a_finite_peak_in_the_right_place(pulsar_term, components):
-    pulsars, frequency_hz = arrays.quiet(12), 3.5 / SPAN_S
-    covariances = [arrays.white(pulsar) for pulsar in pulsars]
-    pulsars, strain, theta, phi = arrays.with_source(
-        pulsars, covariances, frequency_hz, 100, pulsar_term == "steady", 3
+def test_the_credible_regions_cover_sources_of_snr_100(pulsar_term, components):
+    """Each source has its own position, orientation and noise. The regions are small, and hold 90% of the posterior."""
+    injected = [with_snr_100(pulsar_term, seed) for seed in range(SOURCES)]
+    model = build_model(QUIET, [], ptafp.ModelOptions(red_components=components, unit_efac=True))
+    residuals = [[pulsar.residuals_s for pulsar in pulsars] for pulsars, *_ in injected]
+    reduced = reduce_realisations(QUIET, model, np.array([FREQUENCY_HZ]), residuals)
+    bounds = ptafp.SamplerOptions().bounds(model.red)
+    options = BayesOptions(nside=NSIDE, pulsar_term=pulsar_term, scrambles=0)
+    driver = Driver(NoisePrior(reduced[0], bounds, bounds[None, :, 0]), options, seed=0, decisive=0)
+    estimates = [outcome.estimate for outcome in driver.run(Cases.all_of(tuple(reduced)))]
+
+    sky_levels, strain_levels, areas, prices = [], [], [], []
+    for (pulsars, strain, theta, phi), estimate in zip(injected, estimates, strict=True):
+        sky, pixel = estimate.sky_posterior, pixels_of(direction(theta, phi)[None], NSIDE)[0]
+        sky_levels.append(sky[sky > sky[pixel]].sum())
+        areas.append(np.mean(np.cumsum(np.sort(sky)) > 0.1))
+        strain_levels.append(np.interp(np.log10(strain), fine_grid(driver.log10_strains), estimate.strain_below))
+        prices.append(best_fit(pulsars) - estimate.log_bayes_factor)
+    print(
+        np.round(
+            [
+                sky_levels,
+                strain_levels,
+                np.multiply(areas, 41253),
+                prices,
+                [e.error for e in estimates],
+                [e.log_bayes_factor for e in estimates],
+            ],
+            2,
+        ).tolist()
     )
-    grid_hz = [frequency_hz, frequency_hz + 0.25 / SPAN_S]
-    result = arrays.bayes(pulsars, grid_hz, {"red_components": components}, pulsar_term=pulsar_term)
+    least = stats.binom.ppf(0.002, SOURCES, 0.9)
+    assert np.sum(np.less(sky_levels, 0.9)) >= least
+    assert np.sum(np.abs(np.subtract(strain_levels, 0.5)) < 0.45) >= least
+    assert np.median(areas) < 0.01  # of the sky
+    if components:  # red noise takes most of the source's power
+        assert all(50 < estimate.log_bayes_factor < 1000 for estimate in estimates)
+    else:  # the source's parameters have a price
+        assert all(15 < price < 100 for price in prices)
+
+
+def test_a_source_of_snr_100_has_finite_results_and_a_band_that_is_flagged():
+    pulsars, *_ = with_snr_100("none", seed=3)
+    grid_hz = [FREQUENCY_HZ, FREQUENCY_HZ + 0.25 / SPAN_S]
+    result = arrays.bayes(pulsars, grid_hz, {"red_components": 0}, pulsar_term="none")
     assert np.isfinite(result[["log_bayes_factor", "strain_limit", "strain_limit_map"]].to_dataarray()).all()
-    assert result.attrs["best_frequency_hz"] == frequency_hz
+    assert result.attrs["best_frequency_hz"] == FREQUENCY_HZ
     assert not result.attrs["band_converged"]
     assert "too far apart" in result.attrs["warnings"]
     peak = result.isel(frequency_hz=0)
-    assert separation_deg(peak, theta, phi) < (5 if components else 2)
-    assert 0.9 < peak.strain_limit / strain < 1.5
-    assert peak.strain_limit_map[peak.sky_posterior.values.argmax()] / strain == pytest.approx(1.2, abs=0.3)
-    if components:  # red noise takes most of the source's power
-        assert 50 < peak.log_bayes_factor < 1000
-        assert peak.log_bayes_factor_error < 0.01 * peak.log_bayes_factor
-    else:
-        assert peak.converged
-        nodes = [monte_carlo.noise_nodes(p, pulsars, arrays.white(p), frequency_hz) for p in pulsars]
-        most = sum(monte_carlo.shares(p, q).item() for _, p, q in nodes) / 2
-        assert most - 100 < peak.log_bayes_factor < most - 15  # less the price of the parameters
+    assert peak.converged
+    best_pixel = peak.sky_posterior.values.argmax()
+    assert peak.strain_limit_map[best_pixel] / peak.strain_limit == pytest.approx(1, abs=0.1)
+    place = direction(np.radians(90 - peak.peak_dec_deg.item()), np.radians(peak.peak_ra_deg.item()))
+    assert pixels_of(place[None], result.attrs["nside"])[0] == best_pixel
 
 
 def test_a_loud_source_against_importance_sampling():
