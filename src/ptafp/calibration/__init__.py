@@ -2,7 +2,7 @@
 
 realisations          noise and sources, drawn in the reduced coordinates
 refit, kernels        NMFP of many realisations, with the noise marginalised again on a grid
-belt, limits          frequentist limits on the strain
+limits                frequentist limits on the strain
 rates                 thresholds, detection probabilities and sensitivities, with their errors
 campaign, forecast    a campaign on real data, and those on an array table and its extensions
 simulation            simulated arrays

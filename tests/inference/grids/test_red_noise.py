@@ -65,7 +65,9 @@ def test_both_solvers_of_the_quadrature_give_the_dense_evidence(noise, prior_poi
     by_tridiagonal = noise.nodes(COMMON, cases).log_evidence
     assert expected > 3
     np.testing.assert_allclose(by_tridiagonal - without, expected, atol=0.05)
-    np.testing.assert_allclose(special.logsumexp(noise.eigenbasis(COMMON, columns).log_joint), by_tridiagonal, atol=1e-5)
+    np.testing.assert_allclose(
+        special.logsumexp(noise.eigenbasis(COMMON, columns).log_joint), by_tridiagonal, atol=1e-5
+    )
 
 
 @pytest.mark.parametrize("is_adaptive", [False, True])

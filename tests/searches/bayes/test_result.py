@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import ptafp
-from ptafp.searches.bayes import variables
+from ptafp.searches.bayes import factors
 from ptafp.searches.bayes.options import default_frequencies
 from tests import builders, dense, monte_carlo
 from tests.searches.bayes import arrays
@@ -126,7 +126,7 @@ def test_the_band_integral_of_a_peak_is_within_its_stated_error(width, offset, h
     """A Gaussian peak, this many steps wide, under a prior that is uniform in ln f."""
     frequency_hz = np.arange(200.0, 400.0)
     log_factors = height - ((frequency_hz - 300 - offset) / width) ** 2 / 2
-    band, _, coarseness = variables.over_band(frequency_hz, log_factors, 0 * log_factors)
+    band, _, coarseness = factors.over_band(frequency_hz, log_factors, 0 * log_factors)
     expected = height + np.log(np.sqrt(2 * np.pi) * width / (300 + offset) / np.log(399 / 200))
     assert band == pytest.approx(expected, abs=1.5 * coarseness + 0.015)
     assert coarseness < 0.1 or width < 0.7

@@ -7,9 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ptafp.calibration.belt import Belt, lay_belts
 from ptafp.calibration.campaign.options import CountedOptions, InjectionOptions
-from ptafp.calibration.limits import with_fixed_noise
+from ptafp.calibration.limits import Belt, lay_belts, with_fixed_noise
 from ptafp.calibration.rates import crossing
 from ptafp.calibration.realisations import draw_noise
 from ptafp.calibration.refit import noise_prior, warn_of_held_noise

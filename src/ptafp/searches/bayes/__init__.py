@@ -6,7 +6,7 @@ common_nodes, thinning         which nodes of the common process each frequency 
 tables, polar                  each pulsar's likelihood ratio over its noise nodes, as a table by the Earth term
 sources, strains               the prior over sources
 source_grid, particles         the integral over sources: by quasi-Monte Carlo, and by sequential Monte Carlo if loud
-integral, estimate, check      one frequency's values, with their errors
+integral, check                one frequency's values, with their errors
 scrambles                      the same integral with the coherence between pulsars destroyed
-driver, variables, factors     all frequencies, and the result
+driver, factors                all frequencies, and the result
 """

@@ -12,7 +12,7 @@ import numpy as np
 from ptafp.common.units import Array
 from ptafp.inference.grids.cases import Cases
 from ptafp.inference.grids.pulsar_noise import PulsarNoise
-from ptafp.searches.bayes.estimate import BayesEstimate, needed_tolerance
+from ptafp.searches.bayes.integral import BayesEstimate, needed_tolerance
 from ptafp.searches.bayes.tables import PulsarRatio, Tables
 
 _LIKELY = 0.1  # a case is checked at a common node with this much of its best node's posterior

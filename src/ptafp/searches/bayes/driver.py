@@ -16,8 +16,7 @@ from ptafp.inference.grids.prior import NoisePrior
 from ptafp.inference.grids.pulsar_noise import PulsarNoise, pulsar_noises
 from ptafp.searches.bayes import check, strains
 from ptafp.searches.bayes.common_nodes import CommonPosteriors, stand_in_likelihoods
-from ptafp.searches.bayes.estimate import BayesEstimate
-from ptafp.searches.bayes.integral import Integrator, small_array_factor
+from ptafp.searches.bayes.integral import BayesEstimate, Integrator, small_array_factor
 from ptafp.searches.bayes.options import BayesOptions
 from ptafp.searches.bayes.scrambles import Scrambles
 from ptafp.searches.bayes.tables import RESOLUTIONS, Resolution, Tables, fill, polar_grid
