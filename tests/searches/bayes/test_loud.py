@@ -37,7 +37,10 @@ def best_fit(pulsars):
 @pytest.mark.slow
 @pytest.mark.parametrize(("pulsar_term", "components"), [("steady", 0), ("none", 0), ("steady", 5)])
 def test_the_credible_regions_cover_sources_of_snr_100(pulsar_term, components):
-    """Each source has its own position, orientation and noise. The regions are small, and hold 90% of the posterior."""
+    """Each source has its own position, orientation and noise. The regions hold 90% of the posterior.
+
+    The tables keep their first resolution, which saves most of the time.
+    """
     injected = [with_snr_100(pulsar_term, seed) for seed in range(SOURCES)]
     model = build_model(QUIET, [], ptafp.ModelOptions(red_components=components, unit_efac=True))
     residuals = [[pulsar.residuals_s for pulsar in pulsars] for pulsars, *_ in injected]
@@ -54,19 +57,6 @@ def test_the_credible_regions_cover_sources_of_snr_100(pulsar_term, components):
         areas.append(np.mean(np.cumsum(np.sort(sky)) > 0.1))
         strain_levels.append(np.interp(np.log10(strain), fine_grid(driver.log10_strains), estimate.strain_below))
         prices.append(best_fit(pulsars) - estimate.log_bayes_factor)
-    print(
-        np.round(
-            [
-                sky_levels,
-                strain_levels,
-                np.multiply(areas, 41253),
-                prices,
-                [e.error for e in estimates],
-                [e.log_bayes_factor for e in estimates],
-            ],
-            2,
-        ).tolist()
-    )
     least = stats.binom.ppf(0.002, SOURCES, 0.9)
     assert np.sum(np.less(sky_levels, 0.9)) >= least
     assert np.sum(np.abs(np.subtract(strain_levels, 0.5)) < 0.45) >= least
@@ -75,6 +65,13 @@ def test_the_credible_regions_cover_sources_of_snr_100(pulsar_term, components):
         assert all(50 < estimate.log_bayes_factor < 1000 for estimate in estimates)
     else:  # the source's parameters have a price
         assert all(15 < price < 100 for price in prices)
+
+
+@pytest.mark.slow
+def test_refinement_resolves_red_noise_that_absorbs_a_source_of_snr_100():
+    result = arrays.bayes(with_snr_100("steady", seed=3)[0], FREQUENCY_HZ, {"red_components": 5})
+    assert np.isfinite(result[["log_bayes_factor", "strain_limit", "strain_limit_map"]].to_dataarray()).all()
+    assert result.log_bayes_factor_error < 0.01 * result.log_bayes_factor
 
 
 def test_a_source_of_snr_100_has_finite_results_and_a_band_that_is_flagged():
