@@ -9,6 +9,7 @@ from ptafp.calibration.simulation.native import NativeEngine
 from ptafp.calibration.simulation.scenario import Scenario
 from tests import builders
 
+pytestmark = pytest.mark.slow
 CHAINS, GRID, UNLIKELY = 30, 1500, 0.002
 ROWS = builders.rows(8, log10_amplitude=-13.7)
 SETTINGS = {"false_alarm": 0.05, "nside": 1}

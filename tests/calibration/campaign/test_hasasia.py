@@ -9,6 +9,7 @@ from ptafp.calibration.simulation.native import NativeEngine
 from ptafp.calibration.simulation.scenario import Scenario
 from tests import builders, dense
 
+pytestmark = pytest.mark.slow
 FREQUENCIES = np.array([4e-9, 8e-9, 2e-8, 5e-8])
 ROWS = builders.rows(30, log10_amplitude=-13.8)
 PULSARS = NativeEngine(ROWS, 30).pulsars

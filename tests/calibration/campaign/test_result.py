@@ -38,6 +38,7 @@ def test_counted_global_probabilities_are_exact(seed, count):
 
 
 @pytest.mark.parametrize("every_strain", [True, False])
+@pytest.mark.slow
 def test_a_sensitivity_has_its_stated_error(every_strain):
     """The statistic is 3 ln h₀ plus a standard normal."""
     rng, strains = np.random.default_rng(0), np.geomspace(1, 8, 6)

@@ -5,6 +5,7 @@ from dataclasses import asdict
 
 import numpy as np
 import pandas as pd
+import pytest
 import xarray as xr
 
 import ptafp
@@ -38,6 +39,7 @@ def test_in_white_noise_four_times_the_years_halve_the_strain(command, tmp_path)
     assert status == 2 and "has P000" in printed
 
 
+@pytest.mark.slow
 def test_the_workflow_gives_the_commands_campaign_and_the_functions_forecast(command, workflow, tmp_path):
     builders.write_release(tmp_path, builders.array(channels=1))
     write_table(tmp_path / "array.csv", builders.rows(3))

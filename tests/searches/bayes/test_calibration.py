@@ -48,6 +48,7 @@ def posteriors():
     return truths, estimates, fine_grid(driver.log10_strains)
 
 
+@pytest.mark.slow
 def test_strain_and_sky_pass_a_pp_test(posteriors):
     truths, estimates, grid = posteriors
     rng = np.random.default_rng(1)

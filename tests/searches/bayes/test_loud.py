@@ -90,6 +90,7 @@ def test_a_source_of_snr_100_has_finite_results_and_a_band_that_is_flagged():
     assert pixels_of(place[None], result.attrs["nside"])[0] == best_pixel
 
 
+@pytest.mark.slow
 def test_a_loud_source_against_importance_sampling():
     """Without a pulsar term the peak is near Gaussian in the source's parameters, so importance sampling works."""
     pulsars, frequency_hz = arrays.quiet(8), 4 / SPAN_S

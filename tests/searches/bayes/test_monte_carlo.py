@@ -46,6 +46,7 @@ def over_red_prior(pulsars, frequency_hz=FREQUENCY, more=lambda pulsar: 0, count
 
 @pytest.mark.parametrize("pulsar_term", ["steady", "none"])
 @pytest.mark.parametrize(("snr", "frequency_hz"), [(0, FREQUENCY), (4, FREQUENCY), (3, 1.6e-9)])
+@pytest.mark.slow
 def test_fixed_noise(pulsar_term, snr, frequency_hz):
     """The last frequency is 1/2T, where the timing model takes most of one quadrature."""
     steady, strains = pulsar_term == "steady", STRAINS if frequency_hz == FREQUENCY else (-14.0, -12.0)
@@ -57,6 +58,7 @@ def test_fixed_noise(pulsar_term, snr, frequency_hz):
     check(result, monte_carlo.integral(pulsars, [nodes], strains, steady))
 
 
+@pytest.mark.slow
 def test_a_limit_that_blind_spots_set():
     """Two pulsars are sensitive, as near 1/yr, so the limit lies in a long tail of sources that hide from both."""
     pulsars = [p if i < 2 else replace(p, errors_s=1000 * p.errors_s) for i, p in enumerate(arrays.quiet(14))]
@@ -85,6 +87,7 @@ def test_the_maps():
 
 
 @pytest.mark.parametrize(("snr", "pulsar_term"), [(0, "steady"), (4, "steady"), (2.5, "none")])
+@pytest.mark.slow
 def test_marginalised_red_noise(snr, pulsar_term):
     steady = pulsar_term == "steady"
     pulsars, _ = noisy(snr, steady)
@@ -93,6 +96,7 @@ def test_marginalised_red_noise(snr, pulsar_term):
     check(result, monte_carlo.integral(pulsars, [over_red_prior(pulsars)], STRAINS, steady))
 
 
+@pytest.mark.slow
 def test_a_source_that_red_noise_partly_absorbs():
     frequency_hz = 5e-9
     pulsars, covariances = noisy(9, frequency_hz=frequency_hz, log10_amplitude=-15)
@@ -106,6 +110,7 @@ def test_a_source_that_red_noise_partly_absorbs():
 
 
 @pytest.mark.parametrize("gamma", [13 / 3, None])
+@pytest.mark.slow
 def test_marginalised_common_noise(gamma):
     pulsars, _ = noisy(4)
     bounds = [COMMON_PRIOR[0], (gamma, gamma) if gamma else COMMON_PRIOR[1]]
@@ -119,6 +124,7 @@ def test_marginalised_common_noise(gamma):
 
 
 @pytest.mark.parametrize("is_sampled", [False, True])
+@pytest.mark.slow
 def test_dm_noise(is_sampled):
     """A sampled DM process comes from draws of its exact posterior, and the reference integrates over its prior.
 

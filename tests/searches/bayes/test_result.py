@@ -36,6 +36,7 @@ def test_scrambles_tell_a_source_from_excess_power():
     assert np.median(found.repeated_band) == pytest.approx(found.log_bayes_factor.item(), abs=3)
 
 
+@pytest.mark.slow
 def test_scrambles_are_calibrated_where_the_noise_model_is_wrong():
     """The noise is twice the model's, so most of these frequencies have ln B > 0. None of them has a source."""
     pulsars = arrays.quiet(16, epochs=70)
@@ -73,6 +74,7 @@ def test_support_is_each_pulsars_mean_log_likelihood_ratio():
     assert (np.abs(result.pulsar_support - expected) < 4 * result.pulsar_support_error + 0.05).all()
 
 
+@pytest.mark.slow
 def test_stated_errors_match_the_scatter_between_seeds():
     pulsars = coherent(4.5)
     results = [arrays.bayes(pulsars, FREQUENCY, WHITE, pulsar_term="none", seed=seed) for seed in range(10)]
@@ -138,6 +140,7 @@ def test_the_default_grid_starts_below_one_over_t_and_is_finer():
     np.testing.assert_allclose(np.diff(harmonics), 0.25)
 
 
+@pytest.mark.slow
 def test_a_common_process_that_is_no_power_law_comes_from_the_chain():
     """Every row is the free spectrum of one power law, so the result is that of the fixed power law."""
     pulsars, model = coherent(5), WHITE | {"common_components": 5}

@@ -47,6 +47,7 @@ def test_the_command_needs_white_noise_alone(command, tmp_path):
     np.testing.assert_allclose(pd.read_csv(tmp_path / "out/bayes.csv").log_bayes_factor, expected.log_bayes_factor)
 
 
+@pytest.mark.slow
 def test_a_study_compares_the_statistics_and_reports_it(workflow, tmp_path):
     (tmp_path / "config.yaml").write_text(json.dumps(STUDY))
     printed = workflow(tmp_path)

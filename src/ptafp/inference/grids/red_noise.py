@@ -170,7 +170,8 @@ def adaptive_grids(evaluate: LogLikelihood, bounds: Array, count: int, is_rough:
             low[i] = bounds[:, 0] + np.maximum(held.min(axis=0) - _BOX_MARGIN, 0) / last * width
             high[i] = bounds[:, 0] + np.minimum(held.max(axis=0) + _BOX_MARGIN, last) / last * width
         found[narrow] = _refine(evaluate, narrow, low[narrow], high[narrow], _FINE)
-    return [RedNoiseGrid(tuple(map(np.linspace, low[i], high[i], found[i].shape)), found[i]) for i in range(count)]
+    amplitudes, gammas = (np.linspace(low[:, i], high[:, i], found.shape[1 + i], axis=1) for i in (0, 1))
+    return [RedNoiseGrid((amplitudes[i], gammas[i]), found[i]) for i in range(count)]
 
 
 class Cells:
