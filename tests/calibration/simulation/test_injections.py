@@ -25,12 +25,14 @@ def known_noise_two_fp(scenario, frequencies, count):
     return np.array([ptafp.scan(Search(array, choose_draws(array, None, None, 0))).two_fp_ml for array in arrays])
 
 
+@pytest.mark.slow
 def test_known_noise_fp_follows_chi_squared():
     two_fp = known_noise_two_fp(NOISY, np.array([1, 4, 11, 25]) / array_interval(ENGINE.pulsars)[1], 600)
     assert min(stats.kstest(column, stats.chi2(10).cdf).pvalue for column in two_fp.T) > 0.0025
     assert two_fp.mean() == pytest.approx(10, abs=0.28)  # 3σ
 
 
+@pytest.mark.slow
 def test_with_a_steady_source_it_follows_the_non_central_chi_squared():
     source = SimulatedSource(1.7e-8, theta=1.0, phi=2.0, inclination=0.8, polarisation=0.3, snr=6, evolve=False)
     two_fp = known_noise_two_fp(replace(NOISY, source=source), np.array([1.7e-8]), 600)[:, 0]
