@@ -62,6 +62,7 @@ def test_without_a_chain_the_point_estimate_is_the_only_draw(command, tmp_path):
     assert list(table.frequency_hz) == [2e-8, 1e-8] and list(table.two_fp_mean) == list(table.two_fp_ml)
 
 
+@pytest.mark.slow
 def test_sample_then_scan(command, tmp_path):
     options = ["--common-gamma", "13/3", "--pulsars", "B1855+09, J0613-0200", *MODEL]
     assert command("sample", "data", *options, "--out", "ours", "--prior", "gw_log10_A=-15,-14")[0] == 0
@@ -71,6 +72,7 @@ def test_sample_then_scan(command, tmp_path):
     assert ptafp.open_result(tmp_path / "out").sizes["draw"] == len(chain.samples)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "function"),
     [

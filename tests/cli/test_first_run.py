@@ -23,6 +23,7 @@ def dataset(folder, name="my_array"):
     return config["datasets"][name]
 
 
+@pytest.mark.slow
 def test_init_and_plain_run_end_with_the_verdict_and_repeat_the_warnings(command, release):
     noise = json.loads((release / "noise.json").read_text())
     (release / "noise.json").write_text(json.dumps(noise | {name: 0.1 for name in noise if name.endswith("efac")}))
@@ -72,6 +73,7 @@ def test_init_tells_data_from_a_new_folder_and_a_mistake(command, release, argum
     assert found == status and words in printed and not (release / "config.yaml").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [

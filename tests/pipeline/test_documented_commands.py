@@ -51,6 +51,7 @@ def shell(pytestconfig, tmp_path):
     return run
 
 
+@pytest.mark.slow
 def test_the_tutorial_reaches_the_verdict_that_it_shows(shell, pytestconfig, tmp_path):
     page = pytestconfig.rootpath / "docs/tutorial.md"
     printed = shell(commands(page))
@@ -70,6 +71,7 @@ def test_the_tutorial_reaches_the_verdict_that_it_shows(shell, pytestconfig, tmp
     assert np.median(efacs) == pytest.approx(tutorial_data.EFAC, abs=0.1)
 
 
+@pytest.mark.slow
 def test_the_readmes_commands(shell, pytestconfig):
     """Those for a user's data are the tutorial's, and ./check is what runs this test."""
     root = pytestconfig.rootpath

@@ -52,6 +52,7 @@ def test_a_failed_download_says_what_to_fetch_and_where_to_put_it(server, tmp_pa
     assert not (tmp_path / "copy/MISSING.txt").exists()
 
 
+@pytest.mark.slow
 def test_from_download_to_report(server, workflow, tmp_path):
     address, manifest = server
     dataset = {

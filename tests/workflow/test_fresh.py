@@ -146,6 +146,7 @@ class Study:
                 assert (self.folder / name).read_bytes() == (fresh / name).read_bytes(), (name, history)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", SEEDS)
 def test_any_sequence_of_changes_gives_the_results_of_a_fresh_run(inline, tmp_path, seed):
     """Each round makes one change to each half of the study, so that no change can hide another."""

@@ -23,6 +23,7 @@ def dataset(**keys):
     return {"datasets": {"my": keys}}
 
 
+@pytest.mark.slow
 def test_new_dates_on_the_same_files_redo_nothing(inline, tmp_path):
     settings = write_study(tmp_path)
     inline(tmp_path, settings, SCAN, "results/s/array.npz")
@@ -31,6 +32,7 @@ def test_new_dates_on_the_same_files_redo_nothing(inline, tmp_path):
     assert inline(tmp_path, settings, SCAN, "results/s/array.npz") == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("change", "redone"),
     [
@@ -45,6 +47,7 @@ def test_a_change_after_the_chains_samples_nothing(inline, tmp_path, change, red
     assert inline(tmp_path, merged(settings, change), "red_violins") == redone
 
 
+@pytest.mark.slow
 def test_a_deleted_scan_is_made_again_and_no_other(inline, tmp_path):
     settings = write_study(tmp_path)
     inline(tmp_path, settings, SUMMARY)
@@ -55,6 +58,7 @@ def test_a_deleted_scan_is_made_again_and_no_other(inline, tmp_path):
     assert deleted.exists() and others.items() < stamps(tmp_path, MEMBERS).items()
 
 
+@pytest.mark.slow
 def test_more_realisations_in_other_batches_leave_the_earlier_ones_alone(inline, tmp_path):
     settings = write_study(tmp_path)
     inline(tmp_path, settings, SUMMARY)
@@ -64,6 +68,7 @@ def test_more_realisations_in_other_batches_leave_the_earlier_ones_alone(inline,
     assert ptafp.open_result(tmp_path / SUMMARY).sizes["realisation"] == 3
 
 
+@pytest.mark.slow
 def test_a_higher_cap_leaves_a_finished_chain_alone_and_a_higher_goal_continues_it(inline, tmp_path):
     settings = merged(write_study(tmp_path), {"simulation": {"realisations": 1}})
     chain, sampled = tmp_path / "results/s/analyses/red/0000/chain/chain_1.txt", "results/s/summaries/red.csv"
@@ -94,6 +99,7 @@ def timed(tmp_path):
     return dataset(data=["par"], read={"clock_dir": "clock"}, model={"par_noise": True}, chain="none")
 
 
+@pytest.mark.slow
 def test_every_file_behind_a_par_file_counts(inline, tmp_path, timed):
     target = "results/my/pulsars.npz"
     assert inline(tmp_path, timed, target) == ["read"]
@@ -118,6 +124,7 @@ def test_a_missing_input_stops_the_run_though_old_results_exist(inline, tmp_path
     assert inline(tmp_path, settings, SCAN) == []  # so nothing was deleted
 
 
+@pytest.mark.slow
 def test_a_change_of_code_redoes_what_that_code_computed(tmp_path, pytestconfig, inline):
     checkout, study = tmp_path / "checkout", tmp_path / "study"
     for name in ("src", "workflow", "config", "envs", "data/releases"):
@@ -160,6 +167,7 @@ def test_warnings_reach_the_results_and_the_report_also_from_an_earlier_run(inli
     assert "no analysis uses the scenario" in page
 
 
+@pytest.mark.slow
 def test_a_realisation_that_is_not_redone_keeps_its_warnings(inline, tmp_path):
     settings = merged(write_study(tmp_path), {"sampler": {"ess_other": 1e6, "max_samples": 250}})
     inline(tmp_path, merged(settings, {"simulation": {"realisations": 1}}), SUMMARY)
@@ -169,6 +177,7 @@ def test_a_realisation_that_is_not_redone_keeps_its_warnings(inline, tmp_path):
     assert record_of(tmp_path / SUMMARY).warnings == stored
 
 
+@pytest.mark.slow
 def test_a_highlight_outside_the_grid_is_an_error(inline, tmp_path, capfd):
     settings = merged(write_study(tmp_path), dataset(highlight_hz=5e-8))
     with pytest.raises(AssertionError, match="failed"):
@@ -241,6 +250,7 @@ def test_a_stale_result_keeps_its_date_and_one_from_the_future_is_not_taken_for_
     assert inline(tmp_path, settings, target) == ["read"]
 
 
+@pytest.mark.slow
 def test_data_with_braces_in_a_name_or_a_date_in_the_future_are_read(inline, tmp_path):
     settings, target = write_study(tmp_path), "results/my/pulsars.npz"
     first, second = sorted(tmp_path.glob("data/*"))
@@ -250,6 +260,7 @@ def test_data_with_braces_in_a_name_or_a_date_in_the_future_are_read(inline, tmp
     assert inline(tmp_path, settings, target) == []
 
 
+@pytest.mark.slow
 def test_a_statistic_has_a_rule_of_its_name_unless_a_data_set_has_that(inline, tmp_path):
     settings = write_study(tmp_path)
     assert "candidates" in inline(tmp_path, settings, "results/my/candidates.nc")

@@ -55,6 +55,7 @@ def ptafp_command(folder, *arguments):
     return done.returncode, done.stdout + done.stderr
 
 
+@pytest.mark.slow
 def test_through_the_command(tmp_path):
     words = [*(f"--plugin={file}" for file in FILES), "loudest", "data", "--out", "out", "--frequencies", 3]
     words += ["--noise", "noise.json", "--noise", "toys.json", "--red-components", 3]
@@ -65,6 +66,7 @@ def test_through_the_command(tmp_path):
     assert ptafp_command(tmp_path, *words, "--scale", 0) == (2, "Error: --scale must be above 0, not 0.\n")
 
 
+@pytest.mark.slow
 def test_through_the_workflow(workflow, tmp_path):
     model = {"red_components": 3, "components": {"low_band": 2}, "spectra": {"low_band": "flat"}}
     dataset = {"data": ["data"], "noise": ["noise.json", "toys.json"], "model": model, "frequencies": 3}
@@ -98,6 +100,7 @@ def test_through_the_workflow(workflow, tmp_path):
     assert redone_after_editing("toy_spectrum.py") >= {"reduce", "sample_dataset", "loudest", "figure"}
 
 
+@pytest.mark.slow
 def test_a_statistic_with_a_grid_of_its_own_follows_the_file_that_gives_it(workflow, tmp_path):
     (tmp_path / "white.json").write_text(json.dumps({key: NOISE[key] for key in NOISE if "red_noise" not in key}))
     dataset = {"data": ["data"], "noise": ["white.json"], "chain": "none", "aimed": {"targets": "targets.txt"}}
@@ -115,6 +118,7 @@ def test_a_statistic_with_a_grid_of_its_own_follows_the_file_that_gives_it(workf
     assert (tmp_path / "out/aimed.csv").read_text() == (tmp_path / "results/my/aimed.csv").read_text()
 
 
+@pytest.mark.slow
 def test_a_statistic_runs_on_simulations(workflow, tmp_path):
     shutil.rmtree(tmp_path / "data")
     settings = merged(write_study(tmp_path), {"plugins": FILES[:1], "analyses": {"red": {"loudest": {"scale": 2}}}})

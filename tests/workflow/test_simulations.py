@@ -18,6 +18,7 @@ from nbclient import NotebookClient
 import ptafp
 from ptafp.pipeline.claims import compare
 
+pytestmark = pytest.mark.slow
 SMALL = ["--configfile", "small"]
 
 

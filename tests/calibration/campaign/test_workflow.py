@@ -26,6 +26,7 @@ def write_table(path, rows):
     table.to_csv(path, index=False)
 
 
+@pytest.mark.slow
 def test_in_white_noise_four_times_the_years_halve_the_strain(command, tmp_path):
     write_table(tmp_path / "array.csv", builders.rows(5, terms=()))
     status, printed = command(

@@ -33,6 +33,7 @@ STUDY = {
 }
 
 
+@pytest.mark.slow
 def test_the_command_needs_white_noise_alone(command, tmp_path):
     pulsars = builders.array()
     builders.write_release(tmp_path, pulsars)
