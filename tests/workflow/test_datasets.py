@@ -65,7 +65,7 @@ def test_from_download_to_report(server, workflow, tmp_path):
         "bayes": {"frequencies": 2, "scrambles": 3, "tolerance": 1, "nside": 1},
     }
     (tmp_path / "config.yaml").write_text(json.dumps({"download": {"server": address}, "datasets": {"mine": dataset}}))
-    assert jobs(workflow(tmp_path, "mine"))[:2] == ["claims", "download"]
+    assert {"download", "bayes", "candidates", "limits", "skymap", "claims"} < set(jobs(workflow(tmp_path, "mine")))
     root = tmp_path / "results/mine"
     np.testing.assert_allclose(pd.read_csv(root / "summary.csv").two_fp_ml, builders.two_fp(PULSARS), rtol=1e-9)
     page = (root / "report.html").read_text()
