@@ -10,7 +10,7 @@ import csv
 import sys
 from pathlib import Path
 
-from ptafp.searches.source.distances import PACKAGED
+from ptafp.searches.distances import PACKAGED
 
 METHODS = {"PX": "parallax", "DM": "dispersion measure"}
 

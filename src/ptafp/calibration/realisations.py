@@ -7,7 +7,7 @@ import numpy as np
 from ptafp.common.sky import hellings_downs
 from ptafp.common.units import Array
 from ptafp.reduction.reduced import ReducedArray, ReducedPulsar
-from ptafp.searches.bayes.sources import even_points, sky_in_pixels
+from ptafp.searches.sky_points import even_points, sky_in_pixels
 from ptafp.signals.population import isotropic_responses, with_pulsar_terms
 
 

@@ -20,6 +20,17 @@ _TOLERANCE = 1e-9  # singular values of the sinusoids below this share of the la
 _MOST_CYCLES = 500  # a band's matrices grow as the square of this, and take 8 MB a pulsar here
 _CANDIDATES_A_FREQUENCY, _FEWEST_CANDIDATES = 6, 50  # times to choose from: several for each one that is needed
 _CHECKS = 200  # about the most times at which a waveform is compared with its interpolation
+# In spans after the last TOA. A binary that merges sooner needs a far wider band, and is past its slow inspiral.
+EARLIEST_MERGER = 0.25
+# The band reaches this many cycles per span above a wave's highest frequency, and further by this many widths of a
+# chirp's spectral edge, √(f/τ). The tests against dense matrices hold with both, up to the fastest chirp.
+_SPARE_CYCLES, _SPARE_CHIRP_WIDTHS = 4, 0.4
+
+
+def band_top_hz(highest_hz: Array, last_merger_rate: Array, span_s: float) -> float:
+    """The top of a band for waves with these frequencies and 1 / times to their mergers, both at the last TOA."""
+    chirp_width_hz = np.sqrt(highest_hz * last_merger_rate)
+    return float(np.max(highest_hz + _SPARE_CHIRP_WIDTHS * chirp_width_hz)) + _SPARE_CYCLES / span_s
 
 
 def band_frequencies(top_hz: float, span_s: float) -> Array:

@@ -12,8 +12,8 @@ from ptafp.noise.model import build_model
 from ptafp.reduction.reducer import reduce_realisations
 from ptafp.searches.bayes.driver import Driver
 from ptafp.searches.bayes.options import BayesOptions
-from ptafp.searches.bayes.sources import pixels_of
-from ptafp.searches.bayes.strains import fine_grid
+from ptafp.searches.sky_points import pixels_of
+from ptafp.searches.strains import fine_grid
 from tests.monte_carlo import power_law
 from tests.searches.bayes import arrays
 

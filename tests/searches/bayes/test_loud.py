@@ -13,8 +13,8 @@ from ptafp.reduction.reducer import reduce_realisations
 from ptafp.searches.bayes import integral
 from ptafp.searches.bayes.driver import Driver
 from ptafp.searches.bayes.options import BayesOptions
-from ptafp.searches.bayes.sources import pixels_of
-from ptafp.searches.bayes.strains import fine_grid
+from ptafp.searches.sky_points import pixels_of
+from ptafp.searches.strains import fine_grid
 from tests import monte_carlo
 from tests.searches.bayes import arrays
 

@@ -7,7 +7,7 @@ import pytest
 from scipy import special
 
 import ptafp
-from ptafp.searches.bayes.sources import pixels_of
+from ptafp.searches.sky_points import pixels_of
 from tests import monte_carlo
 from tests.monte_carlo import noise_nodes, power_law, prior_draws, shares
 from tests.searches.bayes import arrays

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import ptafp
-from ptafp.searches.source.catalogue import Target, read_targets
-from ptafp.searches.source.distances import choose_distances
-from ptafp.searches.source.proposals import KernelDensity
+from ptafp.inference.kernel_density import KernelDensity
+from ptafp.searches.catalogue import Target, read_targets
+from ptafp.searches.distances import choose_distances
 from tests import builders
 
 HEADER = "name,ra_deg,dec_deg,distance_mpc,frequency_hz"

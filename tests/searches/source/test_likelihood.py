@@ -12,8 +12,9 @@ from scipy import linalg, special
 import ptafp
 from ptafp.common.sky import direction
 from ptafp.likelihood.band import band_frequencies
-from ptafp.searches.source import background, kernels
-from ptafp.searches.source.distances import Distances
+from ptafp.likelihood.pulsar_phase import log_phase_means
+from ptafp.searches.distances import Distances
+from ptafp.searches.source import background
 from ptafp.searches.source.likelihood import Likelihood
 from ptafp.searches.source.posterior import Posterior
 from ptafp.searches.source.prior import SourcePrior
@@ -220,7 +221,7 @@ def test_the_mean_over_the_pulsar_phase_is_that_of_a_fine_grid(seed):
     phase, beta = np.linspace(0, 2 * np.pi, 30_000, endpoint=False), rng.uniform(0, 1)
     waves = np.array([phase**0, np.cos(phase), np.sin(phase), np.cos(2 * phase), np.sin(2 * phase)])
     expected = special.logsumexp(beta * harmonics @ waves, axis=1) - np.log(len(phase))
-    np.testing.assert_allclose(kernels.log_phase_means(harmonics, beta), expected, rtol=0, atol=1e-5)
+    np.testing.assert_allclose(log_phase_means(harmonics, beta), expected, rtol=0, atol=1e-5)
 
 
 def test_a_drawn_pulsar_phase_follows_its_likelihood():

@@ -1,10 +1,10 @@
 """The Bayes factor for a steady circular binary, with the noise marginalised. docs/bayes.md derives it.
 
-The noise grids are in `inference.grids`. From there:
+The noise grids are in `inference.grids`, and the prior over sources in `searches.sky_points` and `searches.strains`.
+From there:
 
 common_nodes, thinning         which nodes of the common process each frequency uses
 tables, polar                  each pulsar's likelihood ratio over its noise nodes, as a table by the Earth term
-sources, strains               the prior over sources
 source_grid, particles         the integral over sources: by quasi-Monte Carlo, and by sequential Monte Carlo if loud
 integral, check                one frequency's values, with their errors
 scrambles                      the same integral with the coherence between pulsars destroyed

@@ -14,7 +14,8 @@ from ptafp.inference.grids.cases import Cases
 from ptafp.inference.grids.common_process import rough_peak
 from ptafp.inference.grids.prior import NoisePrior
 from ptafp.inference.grids.pulsar_noise import PulsarNoise, pulsar_noises
-from ptafp.searches.bayes import check, strains
+from ptafp.searches import strains
+from ptafp.searches.bayes import check
 from ptafp.searches.bayes.common_nodes import CommonPosteriors, stand_in_likelihoods
 from ptafp.searches.bayes.integral import BayesEstimate, Integrator, small_array_factor
 from ptafp.searches.bayes.options import BayesOptions

@@ -17,7 +17,7 @@ from ptafp.common.units import Array
 from ptafp.inference.grids.cases import Cases
 from ptafp.inference.grids.prior import NoisePrior
 from ptafp.inference.sampling.options import SamplerOptions
-from ptafp.searches.bayes import strains
+from ptafp.searches import strains
 from ptafp.searches.bayes.driver import Driver, Outcome
 from ptafp.searches.bayes.options import BayesOptions
 from ptafp.searches.bayes.scrambles import false_alarm, split

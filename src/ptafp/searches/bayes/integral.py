@@ -16,7 +16,7 @@ from ptafp.common.seeds import stream
 from ptafp.common.sky import direction
 from ptafp.common.units import Array
 from ptafp.inference.smc import resample
-from ptafp.searches.bayes import sources, strains
+from ptafp.searches import sky_points, strains
 from ptafp.searches.bayes.options import BayesOptions
 from ptafp.searches.bayes.particles import Annealer, Particles
 from ptafp.searches.bayes.source_grid import REPLICATES, GridSum, Shifts, pixel_shifts, strain_windows, sum_on_grid
@@ -157,7 +157,7 @@ def from_particles(
     weights = np.exp(log_evidence - log_evidence.max())[run] * len(runs) / len(run)
     factors = np.bincount(run, weights * share)
     posterior, for_limit = weights * share / factors.sum(), weights * (1 - share)
-    pixel, pixels = sources.pixels_of(directions, options.nside), len(on_grid.sky_posterior)
+    pixel, pixels = sky_points.pixels_of(directions, options.nside), len(on_grid.sky_posterior)
     skies = np.bincount(run * pixels + pixel, posterior, len(runs) * pixels).reshape(len(runs), pixels)
     sky = skies.sum(axis=0)
     maps = on_grid.limit_map.copy(), on_grid.limit_map_error.copy(), on_grid.map_on_edge.copy()

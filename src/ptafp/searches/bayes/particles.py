@@ -13,9 +13,9 @@ from scipy.spatial.transform import Rotation
 
 from ptafp.common.units import Array
 from ptafp.inference.smc import LogWeights, temper
-from ptafp.searches.bayes import sources
-from ptafp.searches.bayes.strains import prior_weights
+from ptafp.searches import sky_points
 from ptafp.searches.bayes.tables import Tables
+from ptafp.searches.strains import prior_weights
 from ptafp.signals.population import isotropic_responses
 
 _START_FACTOR = 6  # this many more particles are tried at the start, where they cost one evaluation each
@@ -67,7 +67,7 @@ class Annealer:
 
     @staticmethod
     def _log10_size(points: Array) -> Array:
-        return np.log10(np.hypot(*sources.polarisations(points)))
+        return np.log10(np.hypot(*sky_points.polarisations(points)))
 
     def _log10_strain(self, points: Array) -> Array:
         return points[:, _SIZE] - self._log10_size(points)
@@ -136,7 +136,7 @@ class Annealer:
         return Particles(
             log_evidence=tempered.log_evidence,
             least_variance=tempered.least_variance,
-            directions=self._rotation.inv().apply(sources.directions(points)),
+            directions=self._rotation.inv().apply(sky_points.directions(points)),
             log10_strain=log10_strain,
             nodes=self._tables.node_at(points[:, _NODE]),
             earth=self._earth(points),

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ptafp.common.units import Array
-from ptafp.searches.bayes import sources, strains
+from ptafp.searches import sky_points, strains
 from ptafp.searches.bayes.source_grid import GridSum, Shifts, oriented, sum_on_grid
 from ptafp.searches.bayes.tables import Tables
 from ptafp.signals.population import isotropic_responses
@@ -30,9 +30,9 @@ class Scrambles:
     @classmethod
     def draw(cls, positions: Array, count: int, log10_step: float, rng: np.random.Generator) -> "Scrambles":
         parts = []
-        for i, points in enumerate(sources.even_points(_REPEATS + 2 * count, _MOST_SOURCES, 6, rng)):
+        for i, points in enumerate(sky_points.even_points(_REPEATS + 2 * count, _MOST_SOURCES, 6, rng)):
             is_sky, is_phase = _REPEATS <= i < _REPEATS + count, i >= _REPEATS + count
-            places = sources.directions(rng.random((len(positions), 2))) if is_sky else positions
+            places = sky_points.directions(rng.random((len(positions), 2))) if is_sky else positions
             response = isotropic_responses(oriented(points[:, :2], points[:, [2, 3, 5]]), places)
             if is_phase:
                 response *= np.exp(2j * np.pi * rng.random(len(positions)))

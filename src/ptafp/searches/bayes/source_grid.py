@@ -11,8 +11,8 @@ import numpy as np
 from ptafp.common.units import Array
 from ptafp.searches.bayes import kernels
 from ptafp.searches.bayes.kernels import FINER, PHASES
-from ptafp.searches.bayes.sources import even_points, sky_in_pixels
 from ptafp.searches.bayes.tables import Tables
+from ptafp.searches.sky_points import even_points, sky_in_pixels
 from ptafp.signals.population import isotropic_responses
 
 REPLICATES = 8  # independent sets of sources. Their scatter gives the numerical error, itself to about a quarter.

@@ -1,6 +1,6 @@
 """The joint posterior of one evolving binary and the noise. docs/source.md has the method.
 
-options, catalogue, distances   what the user gives
+options                         what the user gives, with `searches.catalogue` and `searches.distances`
 prior                           which sources there can be, for any waveform
 likelihood, kernels             their likelihood, with the pulsar phases integrated out
 posterior                       the density that is sampled, and its walkers

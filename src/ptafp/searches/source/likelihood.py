@@ -20,6 +20,7 @@ from ptafp.common.errors import InputError
 from ptafp.common.units import KPC_S, Array
 from ptafp.likelihood.band import Band
 from ptafp.likelihood.compiled import CompiledSolver
+from ptafp.likelihood.pulsar_phase import log_phase_means
 from ptafp.reduction.reduced import ReducedArray
 from ptafp.searches.source import kernels
 from ptafp.searches.source.prior import SourcePrior
@@ -133,4 +134,4 @@ class Likelihood:
 
 def log_ratios(harmonics: Array, beta: float = 1.0) -> Array:
     """ln of Λ^β averaged over the pulsar term's phase, from harmonics (..., 5)."""
-    return kernels.log_phase_means(harmonics.reshape(-1, 5), beta).reshape(harmonics.shape[:-1])
+    return log_phase_means(harmonics.reshape(-1, 5), beta).reshape(harmonics.shape[:-1])

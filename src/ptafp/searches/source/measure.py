@@ -14,11 +14,11 @@ from ptafp.common.units import Array
 from ptafp.inference.sampling.options import SamplerOptions
 from ptafp.likelihood.band import band_frequencies
 from ptafp.noise.processes import COMMON
+from ptafp.searches.distances import choose_distances, read_distances
 from ptafp.searches.draws import evenly_spaced
 from ptafp.searches.search import Search, warn_above_model
 from ptafp.searches.source import background, summary
 from ptafp.searches.source.chains import Sampler, SourceRun
-from ptafp.searches.source.distances import choose_distances, read_distances
 from ptafp.searches.source.evidence import FEWEST_WEIGHTS, MeanWeight, evidence
 from ptafp.searches.source.folder import working_in, write_chain
 from ptafp.searches.source.likelihood import Likelihood, log_ratios

@@ -9,7 +9,7 @@ import numpy as np
 from ptafp.common.store import storable
 from ptafp.common.units import Array
 from ptafp.noise.processes import COMMON, Process
-from ptafp.searches.source.distances import Distances
+from ptafp.searches.distances import Distances
 from ptafp.searches.source.likelihood import Likelihood, log_ratios
 from ptafp.searches.source.prior import SourcePrior
 

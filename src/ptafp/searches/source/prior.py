@@ -8,6 +8,7 @@ from scipy.stats import qmc
 
 from ptafp.common.errors import InputError
 from ptafp.common.units import Array
+from ptafp.likelihood.band import EARLIEST_MERGER, band_top_hz
 from ptafp.signals.circular import CIRCULAR
 from ptafp.signals.conventions import from_circular_phases, strain_at
 from ptafp.signals.waveform import Sources, Waveform
@@ -15,11 +16,6 @@ from ptafp.signals.waveform import Sources, Waveform
 # The cube's first axes. The waveform's further parameters follow them. The two phases are those of the circular
 # polarisations. A waveform with an axial part tells ψ from ψ + π/2, which those do not, so there they are 2ψ and α.
 FREQUENCY, MASS, SIN_DEC, RA, STRAIN, COS_INCLINATION, LEFT_PHASE, RIGHT_PHASE, FIRST_FURTHER = range(9)
-# In spans after the last TOA. A binary that merges sooner needs a far wider band, and is past its slow inspiral.
-EARLIEST_MERGER = 0.25
-# The band reaches this many cycles per span above a wave's highest frequency, and further by this many widths of a
-# chirp's spectral edge, √(f/τ). The tests against dense matrices hold with both, up to the fastest chirp.
-_SPARE_CYCLES, _SPARE_CHIRP_WIDTHS = 4, 0.4
 _INTEGRAL_POINTS = 2**16  # give a share of the prior to better than 1e-3, in some milliseconds
 _EXAMPLES = 64  # enough to span the prior for a check or a rough scale
 
@@ -132,6 +128,4 @@ class SourcePrior:
         sources = self.sources(points)
         merger_rate = np.minimum(sources.merger_rate, self._fastest_merger_rate)
         elapsed = merger_rate * (self.span_s - self.epoch_s)
-        highest_hz = sources.highest_hz(elapsed)
-        chirp_width_hz = np.sqrt(highest_hz * merger_rate / (1 - elapsed))
-        return float(np.max(highest_hz + _SPARE_CHIRP_WIDTHS * chirp_width_hz)) + _SPARE_CYCLES / self.span_s
+        return band_top_hz(sources.highest_hz(elapsed), merger_rate / (1 - elapsed), self.span_s)

@@ -6,12 +6,12 @@ import numpy as np
 
 from ptafp.common.units import Array
 from ptafp.inference.convergence import MOST_R_HAT, effective_sizes, r_hats
+from ptafp.inference.kernel_density import KernelDensity
 from ptafp.searches.fp.fe import pixel_angles
 from ptafp.searches.source.chains import Sampler, SourceRun
 from ptafp.searches.source.evidence import Evidence
 from ptafp.searches.source.posterior import Posterior
 from ptafp.searches.source.prior import RA, SIN_DEC, SourcePrior
-from ptafp.searches.source.proposals import KernelDensity
 from ptafp.signals.conventions import distance_mpc
 
 SKY_DEG2 = 4 * np.pi * np.degrees(1) ** 2

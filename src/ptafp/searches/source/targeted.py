@@ -16,10 +16,10 @@ from ptafp.common.tasks import map_tasks
 from ptafp.common.units import Array
 from ptafp.inference.sampling.options import SamplerOptions
 from ptafp.likelihood.band import band_frequencies
+from ptafp.searches.catalogue import Target, read_targets
+from ptafp.searches.distances import Distances, choose_distances, read_distances
 from ptafp.searches.search import Search, warn_above_model
-from ptafp.searches.source.catalogue import Target, read_targets
 from ptafp.searches.source.chains import Sampler, SourceRun
-from ptafp.searches.source.distances import Distances, choose_distances, read_distances
 from ptafp.searches.source.evidence import evidence, jackknife, snr_per_strain
 from ptafp.searches.source.folder import working_in
 from ptafp.searches.source.likelihood import Likelihood

@@ -11,7 +11,7 @@ from ptafp.common.files import PathLike
 from ptafp.common.names import name_key
 from ptafp.common.units import Array
 from ptafp.reduction.reduced import ReducedArray
-from ptafp.searches.source.catalogue import read_rows
+from ptafp.searches.catalogue import read_rows
 
 log = logging.getLogger(__name__)
 PACKAGED = Path(__file__).with_name("pulsar_distances.csv")
