@@ -180,6 +180,6 @@ def analysis_keys(name: str, statistic: str | None = None) -> dict[str, str]:
     """The same for an analysis of simulations."""
     keys = {"--draws": "scan.draws", "--correlated-components": "correlations.components"}
     keys |= keys_of(Analysis, f"analyses.{name}") | keys_of(SamplerOptions, "sampler")
-    if statistic in REGISTERED:
+    if statistic and statistic in REGISTERED:
         keys |= keys_of(REGISTERED[statistic].options, f"analyses.{name}.{statistic}")
     return keys
