@@ -52,6 +52,16 @@ def test_a_failed_download_says_what_to_fetch_and_where_to_put_it(server, tmp_pa
     assert not (tmp_path / "copy/MISSING.txt").exists()
 
 
+def test_a_download_is_not_redone_until_a_file_is_gone(server, inline, tmp_path):
+    address, manifest = server
+    dataset = {"manifest": str(manifest), "data": ["data"], "noise": ["noise.json"], "model": {"red_components": 8}}
+    settings, target = {"download": {"server": address}, "datasets": {"mine": dataset}}, "results/mine/reduced.npz"
+    assert inline(tmp_path, settings, target) == ["download", "read", "reduce"]
+    assert inline(tmp_path, settings, target) == []
+    (tmp_path / "data/downloads/mine/noise.json").unlink()
+    assert inline(tmp_path, settings, target) == ["download", "read", "reduce"]
+
+
 @pytest.mark.slow
 def test_from_download_to_report(server, workflow, tmp_path):
     address, manifest = server

@@ -47,7 +47,9 @@ def watched(rule_name, user_files=lambda wildcards: []):
         results = [str(path).format(**wildcards) for path in step.output]
         files = guarded(user_files)(wildcards)
         is_current = guarded(partial(follows_its_sources, step, results, files))(wildcards)
-        declared = [str(file) for file in files if is_declarable(Path(file))]
+        # A download's files are not known before it has run, and a list of inputs that grew would rerun the job.
+        is_downloaded = wildcards.get("dataset") and DATASETS[wildcards.dataset].manifest
+        declared = [] if is_downloaded else [str(file) for file in files if is_declarable(Path(file))]
         return [*declared, ancient(STARTED) if is_current else STARTED]
 
     return inputs
@@ -86,10 +88,9 @@ def is_declarable(file):
 
     It cannot if a job may write the file, if its name looks like a wildcard, or if it is dated in the future.
     """
-    written = ["results", *(dataset.folder for dataset in DATASETS.values() if dataset.manifest)]
-    if any(file.is_relative_to(folder) for folder in written) or "{" in str(file):
+    if file.is_relative_to("results") or "{" in str(file):
         return False
-    return file.exists() and file.lstat().st_mtime <= time.time()
+    return file.is_file() and file.lstat().st_mtime <= time.time()
 
 
 def is_the_users(result):

@@ -89,8 +89,6 @@ rule reduce:
         reduced="results/{dataset}/reduced.npz",
     log:
         "results/{dataset}/logs/reduce.log",
-    benchmark:
-        "results/{dataset}/logs/reduce.benchmark.tsv"
     conda:
         BASE_ENV
     threads: 1

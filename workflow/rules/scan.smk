@@ -10,8 +10,6 @@ rule scan:
         manifest=f"{ROOT}/analyses/{{analysis}}/batches/scan-{{batch}}.json",
     log:
         f"{ROOT}/logs/scan/{{analysis}}-{{batch}}.log",
-    benchmark:
-        f"{ROOT}/logs/scan/{{analysis}}-{{batch}}.benchmark.tsv"
     conda:
         SCAN_ENV
     threads: 1
@@ -37,8 +35,6 @@ rule correlate:
         manifest=f"{ROOT}/analyses/{{analysis}}/batches/correlate-{{batch}}.json",
     log:
         f"{ROOT}/logs/correlate/{{analysis}}-{{batch}}.log",
-    benchmark:
-        f"{ROOT}/logs/correlate/{{analysis}}-{{batch}}.benchmark.tsv"
     conda:
         BASE_ENV
     threads: 1
@@ -64,8 +60,6 @@ rule scan_dataset:
         result="results/{dataset}/scan.nc",
     log:
         "results/{dataset}/logs/scan.log",
-    benchmark:
-        "results/{dataset}/logs/scan.benchmark.tsv"
     conda:
         SCAN_ENV
     threads: 1

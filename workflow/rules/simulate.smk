@@ -31,8 +31,6 @@ rule simulate:
         manifest=f"{ROOT}/simulations/{{scenario}}/batches/{{batch}}.json",
     log:
         f"{ROOT}/logs/simulate/{{scenario}}-{{batch}}.log",
-    benchmark:
-        f"{ROOT}/logs/simulate/{{scenario}}-{{batch}}.benchmark.tsv"
     conda:
         ENGINE_ENV
     threads: 1
