@@ -12,7 +12,7 @@ from scipy import linalg, special, stats
 import ptafp
 from ptafp.data.download import git_blob_sha1, read_manifest
 from ptafp.data.timing import after_fit
-from ptafp.likelihood.noise import Likelihood
+from ptafp.likelihood.lanes import LaneSolver
 from ptafp.searches.draws import choose_draws
 from ptafp.searches.search import Search
 from tests import dense
@@ -74,11 +74,11 @@ def test_the_12_year_data_with_the_published_chain_and_with_our_own(shared, tmp_
 
 def amplitude_by_quadrature(search):
     """Its 5%, 50% and 95% points. Given the amplitude, each pulsar's own noise is integrated out separately."""
-    likelihood, edges = Likelihood(search.array), np.linspace(-15.3, -14.3, 21)
+    likelihood, edges = LaneSolver(search.array), np.linspace(-15.3, -14.3, 21)
     own = [(gamma, size) for gamma in np.arange(0.25, 7, 0.5) for size in np.arange(-19.9, -11, 0.2)]
     log_mass = []
     for amplitude in (edges[1:] + edges[:-1]) / 2:
-        terms = [likelihood.terms(np.array([*pair * 45, 13 / 3, amplitude])) for pair in own]
+        terms = [likelihood.log_likelihoods(np.array([*pair * 45, 13 / 3, amplitude])) for pair in own]
         log_mass.append(special.logsumexp(terms, axis=0).sum())
     return np.interp([0.05, 0.5, 0.95], np.append(0, special.softmax(log_mass).cumsum()), edges)
 

@@ -39,31 +39,21 @@ def dense_array(correlations, components):
 
 @pytest.mark.parametrize("components", [4, 2])
 @pytest.mark.parametrize("name", CORRELATIONS)
-def test_the_likelihood_and_the_products_of_any_vectors_match_a_dense_solve(name, components):
+def test_the_likelihood_and_the_products_of_the_templates_match_a_dense_solve(name, components):
     likelihood = CorrelatedArray.of(ARRAY, components, CORRELATIONS[name]).at(VALUES)
     inverse, log_likelihood = dense_array(CORRELATIONS[name], components)
     log_ratio = log_likelihood - dense_array(np.eye(4), components)[1]
     assert likelihood.log_ratio == pytest.approx(log_ratio, abs=1e-7)
     assert likelihood.log_likelihood == pytest.approx(Solver(ARRAY).log_likelihoods(VALUES).sum() + log_ratio, abs=1e-7)
 
-    # Two sets of three vectors in each pulsar, each a different mixture of all the sinusoids.
-    mixtures = 1e-6 * np.random.default_rng(0).standard_normal((4, len(FREQUENCY_HZ), 2, 3, 2))
-    vectors = []
-    for pulsar, mixture in zip(ARRAY.pulsars, mixtures, strict=True):
-        templates = np.vstack([pulsar.templates, pulsar.templates_outside]).reshape(-1, 2, len(FREQUENCY_HZ))
-        vectors.append(np.einsum("kaf,fab,fbns->kns", templates, pulsar.sinusoids, mixture))
-    separate = likelihood.pulsar_products(vectors)
-    found, origin = likelihood.products(separate), dense.interval(PULSARS)[0]
-    for s in range(2):
-        pairs = zip(PULSARS, mixtures[..., s].reshape(4, -1, 3), strict=True)
-        at_toas = linalg.block_diag(*(dense.waves(p.toas_s - origin, FREQUENCY_HZ) @ mixture for p, mixture in pairs))
-        residuals = np.concatenate([p.residuals_s for p in PULSARS])
-        np.testing.assert_allclose(found.projection[s], at_toas.T @ inverse @ residuals, atol=1e-7)
-        np.testing.assert_allclose(found.information[s], at_toas.T @ inverse @ at_toas, atol=1e-7)
-        # The pieces give the same Q by the Woodbury identity.
-        overlaps = likelihood.factor.whiten(linalg.block_diag(*separate.overlaps[s]).T)
-        from_pieces = linalg.block_diag(*separate.information[s]) - overlaps.T @ overlaps
-        np.testing.assert_allclose(from_pieces, found.information[s], atol=1e-7)
+    found, origin = likelihood.template_products(), dense.interval(PULSARS)[0]
+    residuals = np.concatenate([p.residuals_s for p in PULSARS])
+    for f in range(len(FREQUENCY_HZ)):
+        # The sine and the cosine, of amplitude 1 µs, in terms of the templates and at the TOAs.
+        mixing = 1e-6 * linalg.block_diag(*(pulsar.sinusoids[f] for pulsar in ARRAY.pulsars))
+        at_toas = 1e-6 * linalg.block_diag(*(dense.waves(p.toas_s - origin, FREQUENCY_HZ[[f]]) for p in PULSARS))
+        np.testing.assert_allclose(found.projection[f] @ mixing, at_toas.T @ inverse @ residuals, atol=1e-7)
+        np.testing.assert_allclose(mixing.T @ found.information[f] @ mixing, at_toas.T @ inverse @ at_toas, atol=1e-7)
 
 
 @pytest.mark.parametrize("matrix", [np.ones((4, 4)), np.eye(3), 2 * np.eye(4), np.eye(4) + np.eye(4, k=1) / 2])

@@ -7,7 +7,7 @@ import pytest
 
 import ptafp
 from ptafp.data.download import git_blob_sha1, read_manifest
-from ptafp.likelihood.noise import Likelihood
+from ptafp.likelihood.lanes import LaneSolver
 from ptafp.pipeline.config import default_config
 
 DAY = 86400
@@ -78,6 +78,6 @@ def test_a_released_model_has_enterprises_likelihood(shared, peers):
     assert set(pta.param_names) == {*array.model.parameters, "n_earth"}
     given = np.array([values[name] for name in array.model.parameters])
     points = given + np.random.default_rng(0).normal(0, 0.1, (4, len(given)))
-    found = [Likelihood(array).terms(point).sum() for point in points]
+    found = [LaneSolver(array).log_likelihoods(point).sum() for point in points]
     expected = [pta.get_lnlikelihood(values | dict(zip(array.model.parameters, x, strict=True))) for x in points]
     np.testing.assert_allclose(np.diff(found), np.diff(expected), rtol=0, atol=1e-6)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import ptafp
-from ptafp.likelihood.noise import Likelihood
+from ptafp.likelihood.lanes import LaneSolver
 from tests import builders, dense
 from tests.builders import MODEL
 
@@ -56,7 +56,7 @@ def assert_agrees(pta, theirs, values, search):
     chain = search.draws.values
     points = [values | dict(zip(search.array.model.parameters, row, strict=True)) for row in chain]
     expected = np.array([pta.get_lnlikelihood(point) for point in points])
-    found = np.array([Likelihood(search.array).terms(row).sum() for row in chain])
+    found = np.array([LaneSolver(search.array).log_likelihoods(row).sum() for row in chain])
     np.testing.assert_allclose(np.diff(found), np.diff(expected), atol=1e-6)
 
     shares, point = ptafp.scan(search).two_fp[0], points[0]

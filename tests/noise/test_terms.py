@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import ptafp
-from ptafp.likelihood.noise import Likelihood
+from ptafp.likelihood.lanes import LaneSolver
 from ptafp.noise.model import build_model
 from ptafp.noise.terms.solar_wind import earth_from_sun_au
 from tests import builders, dense
@@ -128,7 +128,7 @@ def test_each_term_matches_enterprise_and_a_dense_solve(peers, name, fixed):
     options = replace(MODEL, fixed=fixed, **options)
     theirs, pta = peer_models.pta(PULSARS, NOISE, MODEL, signal)
     search = ptafp.prepare(PULSARS, NOISE | values | spans, options, frequencies=5)
-    model, likelihood = search.array.model, Likelihood(search.array)
+    model, likelihood = search.array.model, LaneSolver(search.array)
     whole = build_model(PULSARS, [NOISE | values | spans], options)
     route = enterprise_pta(PULSARS, whole, ptafp.SamplerOptions().bounds(model))
     assert tuple(route.param_names) == model.free
@@ -142,7 +142,7 @@ def test_each_term_matches_enterprise_and_a_dense_solve(peers, name, fixed):
             dense.log_likelihood(replace(PULSARS[0], **peer_models.columns(pulsar, residuals)), matrix)
             for pulsar, matrix, residuals in dense_terms(pta, theirs, point)
         )
-        reduced = likelihood.terms(np.array(list(ours.values()))).sum()
+        reduced = likelihood.log_likelihoods(np.array(list(ours.values()))).sum()
         found.append([reduced, pta.get_lnlikelihood(point), by_dense, route.get_lnlikelihood(ours)])
     np.testing.assert_allclose(np.ptp(np.diff(found, axis=0), axis=1), 0, atol=1e-6)
 

@@ -58,10 +58,10 @@ def _by_probits(strains: Array, values: Array, level: float, detection: float) -
         log_likelihood = passed @ special.log_ndtr(probits) + (tried - passed) @ special.log_ndtr(-probits)
         return float(fit @ fit / (2 * _WIDEST_PROBIT**2) - log_likelihood)
 
-    middle, slope = optimize.minimize(cost, [0.0, 1.0]).x
-    if slope <= 0 or tried.sum() * (1 - detection) < 1:
+    middle, steepness = optimize.minimize(cost, [0.0, 1.0]).x
+    if steepness <= 0 or tried.sum() * (1 - detection) < 1:
         return np.nan
-    return float(strains[0] * np.exp(min(x.mean() + (special.ndtri(detection) - middle) / slope, 50)))
+    return float(strains[0] * np.exp(min(x.mean() + (special.ndtri(detection) - middle) / steepness, 50)))
 
 
 @dataclass(frozen=True)

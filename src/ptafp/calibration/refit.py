@@ -38,10 +38,8 @@ _PILOTS = 8  # realisations that set how fine each pulsar's grid is. Each is a c
 _DEPTH = 5.0  # a node is left out if its weight is always below e⁻⁵ = 0.7% of a typical realisation's best
 _TRIED_POWERS = np.append(0, 4.0 ** np.arange(-8, 1))  # of the loudest source: no strain, and each half of the next
 _NEGLIGIBLE = 20.0  # of the common process's log posterior. Further down, a spline may have swung to any value of 2Fp.
-_LEAST_MOMENT, _LARGEST_EXPONENT = (
-    1e-6,
-    40,
-)  # keep the logarithm of a moment, and its square, finite in single precision
+# These keep the logarithm of a moment, and its square, finite in single precision.
+_LEAST_MOMENT, _LARGEST_EXPONENT = 1e-6, 40
 _NO_SPREAD = 1e-3  # a variance of 2Fp below this share of its mean is taken as none
 _MOST_INJECTIONS = 150_000  # at a time, which bounds the memory
 

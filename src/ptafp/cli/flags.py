@@ -11,9 +11,8 @@ from typing import Annotated, Any, get_args
 from typer import Option
 
 from ptafp.common.errors import InputError
-from ptafp.common.numbers import number_or_text
 from ptafp.common.options import REQUIRED, Options, bare, default_of, flag_of, shape_of, type_hints
-from ptafp.common.text import plain
+from ptafp.common.text import number_or_text, plain
 
 Command = Callable[..., Any]
 

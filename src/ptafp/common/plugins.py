@@ -5,7 +5,6 @@ import os
 import sys
 import traceback
 from collections.abc import Iterable
-from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TypeVar
 
@@ -15,15 +14,8 @@ from ptafp.common.files import PathLike, existing_file
 VARIABLE = "PTAFP_PLUGINS"
 T = TypeVar("T")
 
-
-@dataclass
-class _Plugin:
-    file: Path
-    topics: set[str] = field(default_factory=set)
-
-
-_loaded: dict[Path, _Plugin] = {}
-_loading: list[_Plugin] = []
+_loaded: dict[Path, set[str]] = {}  # the topics that each plugin has added to
+_loading: list[set[str]] = []  # the same so far, for the plugins that are running
 
 
 class Registry(dict[str, T]):
@@ -37,7 +29,7 @@ class Registry(dict[str, T]):
         if name in self:
             raise InputError(f"The name '{name}' is taken among the {self.topic} entries. Choose another.")
         if _loading and not _is_importing_ptafp():
-            _loading[-1].topics |= {self.topic, f"{self.topic}:{name}"}
+            _loading[-1] |= {self.topic, f"{self.topic}:{name}"}
         self[name] = value
         return value
 
@@ -63,7 +55,7 @@ def _load(file: Path, name: PathLike) -> None:
         raise InputError(f"{name}: is not a plugin. Give a Python file, whose name ends in .py.")
     module = importlib.util.module_from_spec(spec)
     sys.modules[spec.name] = module
-    _loading.append(_Plugin(file))
+    _loading.append(set())
     try:
         # Compiled afresh: Python's cache goes by date and size, and would miss a quick edit.
         exec(compile(file.read_bytes(), file, "exec"), vars(module))
@@ -76,4 +68,4 @@ def _load(file: Path, name: PathLike) -> None:
 
 def plugin_files(topic: str | None = None) -> list[Path]:
     """The plugins that are loaded, or those that added to a topic, such as "noise" or "figure:violins"."""
-    return [plugin.file for plugin in _loaded.values() if topic is None or topic in plugin.topics]
+    return [file for file, topics in _loaded.items() if topic is None or topic in topics]

@@ -11,9 +11,7 @@ from scipy import sparse
 
 from ptafp.common.errors import reading
 from ptafp.common.files import PathLike, atomic, existing_file
-from ptafp.common.formats import FORMAT_VERSION as FORMAT_VERSION
-from ptafp.common.formats import check_format as check_format
-from ptafp.common.formats import upgraded
+from ptafp.common.formats import FORMAT_VERSION, check_format, upgraded
 from ptafp.common.units import Array
 
 _TYPES: dict[str, type] = {}

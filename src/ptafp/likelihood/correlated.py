@@ -23,7 +23,7 @@ from ptafp.common.errors import InputError
 from ptafp.common.sky import hellings_downs
 from ptafp.common.units import Array
 from ptafp.likelihood.covariance import Cholesky, factor_covariance
-from ptafp.reduction.reduced import ReducedArray, ReducedPulsar
+from ptafp.reduction.reduced import ReducedArray
 
 _LEAST_EIGENVALUE = 1e-8  # of Γ. S holds Γ⁻¹, so below this, rounding would take half of a product's digits.
 
@@ -48,15 +48,6 @@ class JointProducts:
         """Pᵀ Q⁻¹ P for each set, which is twice the largest ln Λ. For the templates it is 2Fp."""
         pairs = zip(self.factor(), self.projection, strict=True)
         return np.array([(linalg.solve_triangular(factor, p, lower=True) ** 2).sum() for factor, p in pairs])
-
-
-@dataclass(frozen=True)
-class PulsarProducts:
-    """The products under D of the same sets of vectors, in which each pulsar stands alone."""
-
-    projection: Array  # xᵀ D⁻¹ r, (sets, N, n)
-    information: Array  # xᵀ D⁻¹ y, (sets, N, n, n)
-    overlaps: Array  # Uᵀ D⁻¹ x, (sets, N, n, 2m)
 
 
 @dataclass(frozen=True)
@@ -163,23 +154,26 @@ class CorrelatedLikelihood:
         """The upper triangle of S⁻¹, with zeros below the diagonal: filling those in would cost a pass over it all."""
         return linalg.lapack.dpotri(self.factor.lower, lower=True)[0].T
 
-    def pulsar_products(self, vectors: Sequence[Array]) -> PulsarProducts:
-        """For each pulsar's vectors as (k + q, n, sets), with their inside coordinates above their outside ones."""
+    def _products_under_d(self) -> tuple[Array, ...]:
+        """For each pulsar's two templates x and y: xᵀ D⁻¹ r, xᵀ D⁻¹ y and their overlaps.
+
+        These are (frequencies, N, 2), (frequencies, N, 2, 2) and (frequencies, N, 2, 2m).
+        """
         projection, information, overlaps = [], [], []
         pulsars = self.correlated.array.pulsars
-        for pulsar, factor, columns, given in zip(pulsars, self.pulsar_factors, self.whitened, vectors, strict=True):
-            inside = factor.whiten(given[: len(columns)])
-            stacked = np.concatenate([inside, given[len(columns) :]])
+        for pulsar, factor, columns in zip(pulsars, self.pulsar_factors, self.whitened, strict=True):
+            stacked = np.vstack([factor.whiten(pulsar.templates), pulsar.templates_outside])
+            stacked = stacked.reshape(len(stacked), 2, len(pulsar.sinusoids))
             projection.append(np.tensordot(np.append(columns[:, -1], pulsar.residual_outside), stacked, 1).T)
             information.append(np.einsum("kas,kbs->sab", stacked, stacked))
-            overlaps.append(np.tensordot(columns[:, :-1], inside, (0, 0)).T)
-        return PulsarProducts(*(np.stack(each, axis=1) for each in (projection, information, overlaps)))
+            overlaps.append(np.tensordot(columns[:, :-1], stacked[: len(columns)], (0, 0)).T)
+        return tuple(np.ascontiguousarray(np.stack(each, axis=1)) for each in (projection, information, overlaps))
 
-    def products(self, separate: PulsarProducts) -> JointProducts:
-        """P and the dense Q under C, from the same vectors' `pulsar_products`."""
-        overlaps = np.ascontiguousarray(separate.overlaps)
+    def template_products(self) -> JointProducts:
+        """P and the dense Q under C of each pulsar's two templates, with a set for each of the array's frequencies."""
+        projection_under_d, information_under_d, overlaps = self._products_under_d()
         sets, count, n, size = overlaps.shape
-        projection = separate.projection - np.einsum("siac,ic->sia", overlaps, self.coefficients)
+        projection = projection_under_d - np.einsum("siac,ic->sia", overlaps, self.coefficients)
         information = np.zeros((sets, count, n, count, n))
         # Each vector touches one pulsar's coefficients, so S⁻¹ itself is cheaper than solving for them all.
         for j in range(count):
@@ -189,15 +183,5 @@ class CorrelatedLikelihood:
             solved = (overlaps[:, j].reshape(-1, size) @ column.T).reshape(sets, n, j + 1, size)
             information[:, : j + 1, :, j] = -(overlaps[:, : j + 1] @ solved.transpose(0, 2, 3, 1))
             information[:, j, :, :j] = information[:, :j, :, j].transpose(0, 3, 1, 2)
-            information[:, j, :, j] += separate.information[:, j]
+            information[:, j, :, j] += information_under_d[:, j]
         return JointProducts(projection.reshape(sets, -1), information.reshape(sets, count * n, -1))
-
-    def template_products(self) -> JointProducts:
-        """The products of each pulsar's two templates, with a set for each of the array's frequencies."""
-        return self.products(self.pulsar_products([_templates(pulsar) for pulsar in self.correlated.array.pulsars]))
-
-
-def _templates(pulsar: ReducedPulsar) -> Array:
-    """(k + q, 2, frequencies)"""
-    stacked = np.vstack([pulsar.templates, pulsar.templates_outside])
-    return stacked.reshape(len(stacked), 2, len(pulsar.sinusoids))

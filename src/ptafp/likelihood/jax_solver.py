@@ -16,6 +16,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from ptafp.common.progress import Progress
 from ptafp.common.units import Array
 from ptafp.likelihood.device import choose_device
 from ptafp.likelihood.products import Products
@@ -151,7 +152,8 @@ class JaxSolver(Solver):
             inside = _all_at_once(*inputs) if self._together else _compiled_loop()(*inputs, len(values))
         return np.asarray(inside)[: len(values)].take(layout.places, axis=-1)
 
-    def batches(self, values: Array) -> Iterator[Products]:
+    def batches(self, values: Array, progress: Progress | None = None) -> Iterator[Products]:
+        """`progress` is called with the draws done and the draws in all, once the caller has used each batch."""
         visible = self.array.visible
         for start in range(0, len(values), self._batch_size):
             rows = values[start : start + self._batch_size]
@@ -159,3 +161,5 @@ class JaxSolver(Solver):
             for i, outside in enumerate(self._outside):
                 np.add(outside, self._inside(i, rows) if i in self._layouts else 0, out=products[:, i])
             yield Products(products, visible)
+            if progress:
+                progress(start + len(rows), len(values))

@@ -5,17 +5,15 @@ time that its eigenvectors would. Each amplitude then costs one pass down the di
 """
 
 import numpy as np
-from numba import njit
 from scipy.linalg import lapack
 
 from ptafp.common.units import Array
+from ptafp.likelihood.tiles import compiled, inlined
 
 _ROUNDING = 8 * np.finfo(float).eps  # of M's largest element, added to its diagonal so that no eigenvalue is negative
 _LARGE = 1e100  # a determinant moves into its logarithm here, before it can overflow
 _WIDTH, _VECTOR = 64, 8  # amplitudes at a time, and in one of the processor's instructions
 _BLOCKED = 16  # columns, from which LAPACK is quicker with room to reflect in blocks
-compiled = njit(cache=True, fastmath={"contract"}, error_model="numpy")
-inlined = njit(forceinline=True, fastmath={"contract"}, error_model="numpy")
 
 
 def reflected(reflectors: Array, factors: Array, columns: Array) -> Array:

@@ -10,9 +10,8 @@ import yaml
 
 from ptafp.common.errors import InputError, suggestion
 from ptafp.common.files import PathLike
-from ptafp.common.numbers import number_or_text
 from ptafp.common.options import bare, shape_of, type_hints
-from ptafp.common.text import decode, plain
+from ptafp.common.text import decode, number_or_text, plain
 from ptafp.common.wording import naming
 from ptafp.inference.sampling.options import SamplerOptions
 from ptafp.pipeline.config_types import Config, Dataset, analysis_keys, config_class, dataset_keys, keys_of

@@ -40,10 +40,6 @@ class Draws:
     rows: Array
     record: dict[str, Any]
 
-    def thinned(self, most: int) -> Array:
-        """At most `most` of the draws, evenly spaced."""
-        return self.values[evenly_spaced(len(self.values), most)]
-
 
 def evenly_spaced(count: int, most: int) -> Array:
     """At most `most` of `count` indices, from the first to the last."""

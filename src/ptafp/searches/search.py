@@ -12,15 +12,15 @@ import numpy as np
 import xarray as xr
 
 from ptafp.common.errors import listing
+from ptafp.common.formats import FORMAT_VERSION
 from ptafp.common.limits import check_count
 from ptafp.common.patches import prepare_xarray
-from ptafp.common.store import FORMAT_VERSION
 from ptafp.common.units import Array
 from ptafp.common.versions import versions
 from ptafp.likelihood.products import Products
 from ptafp.noise.processes import Process
 from ptafp.reduction.reduced import ReducedArray
-from ptafp.searches.draws import Draws
+from ptafp.searches.draws import Draws, evenly_spaced
 
 if TYPE_CHECKING:
     from ptafp.likelihood.jax_solver import JaxSolver
@@ -91,7 +91,7 @@ class Search:
     def point_and_draws(self, most: int) -> Array:
         """The point estimate, followed by at most `most` evenly spaced draws, as (1 + draws, parameters)."""
         check_count("--max-draws", most, 1, math.inf)
-        return np.vstack([self.draws.point, self.draws.thinned(most)])
+        return np.vstack([self.draws.point, self.draws.values[evenly_spaced(len(self.draws.values), most)]])
 
     def dataset(self, kind: str, variables: dict[str, Any], coords: Any = None, **settings: Any) -> xr.Dataset:
         """A result, labelled with everything needed to repeat it.

@@ -53,8 +53,7 @@ class CampaignPlan:
 
     @cached_property
     def options(self) -> InjectionOptions:
-        options: InjectionOptions = from_plain(InjectionOptions, self.settings)
-        return options
+        return from_plain(InjectionOptions, self.settings)
 
     @cached_property
     def search(self) -> Search:

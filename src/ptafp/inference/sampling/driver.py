@@ -18,10 +18,11 @@ from threadpoolctl import threadpool_limits
 
 from ptafp.common.code import code_hash
 from ptafp.common.errors import InputError, listing
+from ptafp.common.formats import FORMAT_VERSION
 from ptafp.common.limits import MAX_ELEMENTS, check_limit
 from ptafp.common.lock import locked
 from ptafp.common.progress import Progress
-from ptafp.common.store import FORMAT_VERSION, fingerprint
+from ptafp.common.store import fingerprint
 from ptafp.common.units import Array
 from ptafp.common.versions import versions
 from ptafp.data.chains import PTMCMC_COLUMNS

@@ -61,9 +61,8 @@ class DifferentialEvolution:
     def __call__(self, current: Array, rng: np.random.Generator) -> tuple[Array, Array]:
         count = len(current)
         first, second = self.history[rng.integers(len(self.history), size=(2, count)), np.arange(count)]
-        size = np.minimum(
-            10 ** rng.uniform(*_LOG10_DIFFERENCE_STEPS, (count, 1)), 1
-        )  # a whole difference jumps between modes
+        # A whole difference jumps between modes.
+        size = np.minimum(10 ** rng.uniform(*_LOG10_DIFFERENCE_STEPS, (count, 1)), 1)
         return current + size * (first - second), np.zeros(count)
 
 
@@ -87,9 +86,8 @@ class Mixture:
 class Student:
     """A heavy-tailed independence proposal, with a mean (d,) and a scale matrix (d, d)."""
 
-    _DEGREES = (
-        2  # some of a multiple-try step's draws then reach the tail in which one pulsar takes over the common noise
-    )
+    # Some of a multiple-try step's draws then reach the tail in which one pulsar takes over the common noise.
+    _DEGREES = 2
 
     def __init__(self, mean: Array, scale: Array) -> None:
         self._mean, self._factor = mean, np.linalg.cholesky(scale)

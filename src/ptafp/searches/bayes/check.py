@@ -12,7 +12,7 @@ import numpy as np
 from ptafp.common.units import Array
 from ptafp.inference.grids.cases import Cases
 from ptafp.inference.grids.pulsar_noise import PulsarNoise
-from ptafp.searches.bayes.integral import BayesEstimate, needed_tolerance
+from ptafp.searches.bayes.integral import BayesEstimate
 from ptafp.searches.bayes.tables import PulsarRatio, Tables
 
 _LIKELY = 0.1  # a case is checked at a common node with this much of its best node's posterior
@@ -25,14 +25,6 @@ class Errors:
 
     of_tables: tuple[float, float]  # which include each pulsar's noise nodes
     of_nodes: tuple[float, float]  # from leaving out nodes of the common process
-
-    @property
-    def tables_need(self) -> float:
-        return needed_tolerance(*self.of_tables)
-
-    @property
-    def nodes_need(self) -> float:
-        return needed_tolerance(*self.of_nodes)
 
     def added_to(self, estimate: BayesEstimate) -> BayesEstimate:
         error, limit_error = np.hypot(self.of_tables, self.of_nodes)

@@ -17,7 +17,7 @@ from ptafp.inference.grids.pulsar_noise import PulsarNoise, pulsar_noises
 from ptafp.searches import strains
 from ptafp.searches.bayes import check
 from ptafp.searches.bayes.common_nodes import CommonPosteriors, stand_in_likelihoods
-from ptafp.searches.bayes.integral import BayesEstimate, Integrator, small_array_factor
+from ptafp.searches.bayes.integral import BayesEstimate, Integrator, needed_tolerance, small_array_factor
 from ptafp.searches.bayes.options import BayesOptions
 from ptafp.searches.bayes.scrambles import Scrambles
 from ptafp.searches.bayes.tables import RESOLUTIONS, Resolution, Tables, fill, polar_grid
@@ -47,9 +47,10 @@ class Outcome:
         allowed = options.allowed(estimate.log_bayes_factor)
         self.is_converged = self.estimate.needs <= allowed
         before = self.level, self.nodes
-        if not self.is_converged and errors.tables_need > _WORTH_REFINING * allowed:
+        worth_refining = math.inf if self.is_converged else _WORTH_REFINING * allowed
+        if needed_tolerance(*errors.of_tables) > worth_refining:
             self.level = min(self.level + 1, len(RESOLUTIONS) - 1)
-        if not self.is_converged and errors.nodes_need > _WORTH_REFINING * allowed and not self.has_most_nodes:
+        if needed_tolerance(*errors.of_nodes) > worth_refining and not self.has_most_nodes:
             self.nodes += 1
         self.is_final = (self.level, self.nodes) == before
 

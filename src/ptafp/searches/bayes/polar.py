@@ -5,7 +5,7 @@ by harmonics up to the second in the angle, which is exact for it however loud t
 """
 
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cached_property
 
 import numpy as np
 
@@ -55,9 +55,11 @@ class PolarGrid:
         place = (columns - nearest) * np.pi / self.angles
         return nearest.astype(int) - 2, _lagrange(np.sin(place[:, None] - nodes), np.sin(nodes[:, None] - nodes))
 
+    @cached_property
     def weights_by_part(self) -> tuple[Array, Array]:
         """`along` and `across` for equal parts of a step."""
-        return _weights_by_part(self.log10_step, self.angles)
+        middles = (np.arange(_PARTS) + 0.5) / _PARTS
+        return self.along(middles)[1], self.across(middles - 0.5)[1]
 
     def to_radii(self, log10_radius: Array) -> Array:
         """(..., radii): matrices that interpolate a table's rows at these radii. They give 0 below the table."""
@@ -74,10 +76,3 @@ class PolarGrid:
         matrix = np.zeros((angle.size, self.angles), np.float32)
         np.put_along_axis(matrix, (first[:, None] + np.arange(5)) % self.angles, weights, axis=1)
         return np.ascontiguousarray(matrix.reshape(*angle.shape, self.angles).mT)
-
-
-@cache
-def _weights_by_part(log10_step: float, angles: int) -> tuple[Array, Array]:
-    grid = PolarGrid(0.0, log10_step, 0, angles)
-    middles = (np.arange(_PARTS) + 0.5) / _PARTS
-    return grid.along(middles)[1], grid.across(middles - 0.5)[1]

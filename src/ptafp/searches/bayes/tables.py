@@ -208,7 +208,7 @@ class Tables:
         """(sources, pulsars), at these complex Earth terms and each source's node."""
         rows = self.grid.row(np.log10(earth.real**2 + earth.imag**2 + 1e-200) / 2)
         columns = self.grid.column(np.angle(earth))
-        found = kernels.look_up(self.values, nodes, rows, columns, *self.grid.weights_by_part())
+        found = kernels.look_up(self.values, nodes, rows, columns, *self.grid.weights_by_part)
         return np.minimum(found, self.log_ceiling[nodes])
 
     def without(self, pulsar: int) -> "Tables":

@@ -49,7 +49,7 @@ def candidates(
         ptafp.candidates(search, threshold=0.01).candidate_hz
     """
     CandidateOptions(threshold, max_draws)
-    array, values = search.array, search.point_and_draws(max_draws)
+    array, draws = search.array, search.point_and_draws(max_draws)[1:]
     per_pulsar, total = array.degrees_of_freedom, search.degrees_of_freedom
 
     def measures(shares: Array) -> dict[str, Array]:
@@ -64,13 +64,10 @@ def candidates(
         }
 
     point = measures(search.at_point().shares())
-    means, done = {name: np.zeros(value.shape[1:]) for name, value in point.items()}, 0
-    for products in search.kernel.batches(values[1:]):
+    means = {name: np.zeros(value.shape[1:]) for name, value in point.items()}
+    for products in search.kernel.batches(draws, progress):
         for name, value in measures(products.shares()).items():
-            means[name] += value.sum(axis=0) / (len(values) - 1)
-        done += len(products.values)
-        if progress:
-            progress(done, len(values) - 1)
+            means[name] += value.sum(axis=0) / len(draws)
 
     share, local = means["share_mean"], means["p_local"]
     chosen = np.argsort(local, kind="stable")[: int((local < threshold).sum())]
@@ -101,7 +98,9 @@ def candidates(
     }
     variables["p_local_all"] = ("frequency_hz", local)
     coords = {"candidate": np.arange(1, len(chosen) + 1)}
-    return search.dataset("candidates", variables, coords, threshold=threshold, draws=done, table_dimension="candidate")
+    return search.dataset(
+        "candidates", variables, coords, threshold=threshold, draws=len(draws), table_dimension="candidate"
+    )
 
 
 def headline(result: xr.Dataset) -> str:

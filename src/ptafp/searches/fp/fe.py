@@ -79,19 +79,17 @@ def sky_map(
     projection, information = search.at_point().of_sinusoids(array)
     point = np.array([two_fe(patterns, projection[0, :, f], information[0, :, f]) for f in range(projection.shape[2])])
     bins = bins or [int(point.max(axis=1).argmax())]
-    total, total_squared, done = np.zeros((len(bins), len(patterns))), np.zeros((len(bins), len(patterns))), 0
-    for products in search.kernel.batches(draws):
+    total, total_squared = np.zeros((2, len(bins), len(patterns)))
+    for products in search.kernel.batches(draws, progress):
         for projection, information in zip(*products.of_sinusoids(array), strict=True):
             maps = np.array([two_fe(patterns, projection[:, f], information[:, f]) for f in bins])
-            total, total_squared, done = total + maps, total_squared + maps**2, done + 1
-        if progress:
-            progress(done, len(draws))
-    mean, by_map = total / done, ("map_frequency_hz", "pixel")
+            total, total_squared = total + maps, total_squared + maps**2
+    mean, by_map = total / len(draws), ("map_frequency_hz", "pixel")
     peak = mean.argmax(axis=1)
     variables = {
         "two_fe_ml": (by_map, point[bins]),
         "two_fe_mean": (by_map, mean),
-        "two_fe_std": (by_map, np.sqrt(np.maximum(total_squared / done - mean**2, 0))),
+        "two_fe_std": (by_map, np.sqrt(np.maximum(total_squared / len(draws) - mean**2, 0))),
         "two_fe_ml_max": ("frequency_hz", point.max(axis=1)),
         "peak_two_fe_mean": ("map_frequency_hz", mean.max(axis=1)),
         "peak_ra_deg": ("map_frequency_hz", np.degrees(right_ascension[peak])),
@@ -103,5 +101,5 @@ def sky_map(
         "ra_deg": ("pixel", np.degrees(right_ascension)),
         "dec_deg": ("pixel", np.degrees(declination)),
     }
-    settings = {"nside": nside, "ordering": "RING", "draws": done, "table_dimension": "map_frequency_hz"}
+    settings = {"nside": nside, "ordering": "RING", "draws": len(draws), "table_dimension": "map_frequency_hz"}
     return search.dataset("skymap", variables, coords, **settings)

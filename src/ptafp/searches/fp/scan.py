@@ -49,13 +49,11 @@ def scan(search: Search, progress: Progress | None = None) -> xr.Dataset:
     warn_above_model(list(array.model.processes.items()), array.frequency_hz)
     share_ml = search.at_point().shares()[0]
     two_fp, share_sum, done = np.empty(shape), np.zeros_like(share_ml), 0
-    for products in search.kernel.batches(draws.values):
+    for products in search.kernel.batches(draws.values, progress):
         shares = products.shares()
         two_fp[done : done + len(shares)] = shares.sum(axis=1)
         share_sum += shares.sum(axis=0)
         done += len(shares)
-        if progress:
-            progress(done, len(two_fp))
     by_pulsar = ("pulsar", "frequency_hz")
     variables = fp_variables(search, share_ml.sum(axis=0), two_fp) | {
         "share_ml": (by_pulsar, share_ml),
