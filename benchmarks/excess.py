@@ -40,8 +40,8 @@ def injection(pulsars: list[ptafp.Pulsar], noise: str) -> dict[str, np.ndarray]:
         white_only = fit_terms(loud, replace(terms, held=model.red.parameters))
         cases = {
             "noise held at its fit without the source": white_only.objective(start(white_only.objective)),
-            "white noise and day ECORR refitted": white_only.best.at,
-            "red noise refitted too": fit_terms(loud, terms, white_only).best.at,
+            "white noise and day ECORR refitted": white_only.at,
+            "red noise refitted too": fit_terms(loud, terms, white_only).at,
         }
         totals = {name: totals.get(name, 0) + shares(at, waves) for name, at in cases.items()}
     return totals

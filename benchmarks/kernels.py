@@ -10,7 +10,7 @@ import numpy as np
 import ptafp
 from benchmarks import arrays
 from ptafp.common import store
-from ptafp.likelihood.scan_layout import ScanLayout
+from ptafp.likelihood.jax_solver import ScanLayout
 
 
 def _seconds(work: Callable[[], object], repeats: int = 1) -> float:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from ptafp.inference.grids.red_noise import Cells
-from ptafp.inference.sampling.coupling import Coupling
+from ptafp.inference.sampling.jumps import Coupling
 
 PULSARS = 20_000  # all alike, so one step is that many trials
 LOW, HIGH = np.zeros((PULSARS, 2)), np.ones((PULSARS, 2))

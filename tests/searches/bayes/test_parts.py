@@ -10,10 +10,9 @@ from scipy import special
 
 from ptafp.pipeline.rates import rate_and_interval, threshold
 from ptafp.searches.bayes import integral, kernels
+from ptafp.searches.bayes.common_nodes import thin
 from ptafp.searches.bayes.integral import BayesEstimate
-from ptafp.searches.bayes.polar import PolarGrid
-from ptafp.searches.bayes.tables import PulsarRatio
-from ptafp.searches.bayes.thinning import thin
+from ptafp.searches.bayes.tables import PolarGrid, PulsarRatio
 
 GRID = PolarGrid(-3.0, 1 / 12, 70, 16)
 

@@ -1,28 +1,103 @@
-"""Fit the noise of every pulsar, in parallel."""
+"""Fit the noise of every pulsar, in parallel, and give each result as entries of a noise dictionary."""
 
 import logging
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
+from scipy import linalg
 
 from ptafp.common.errors import InputError, listing
 from ptafp.common.progress import Progress
 from ptafp.common.pulsar import Pulsar, array_interval
 from ptafp.common.tasks import map_tasks
-from ptafp.inference.fitting.choice import Candidates, first_ecorr_s
-from ptafp.inference.fitting.objective import PulsarTerms, Term
+from ptafp.common.units import DAY_S
+from ptafp.inference.fitting.choice import Candidates, choose, first_ecorr_s, name_of
+from ptafp.inference.fitting.maximise import Fit, estimates
+from ptafp.inference.fitting.objective import NEGLIGIBLE, PulsarTerms, Term
 from ptafp.inference.fitting.options import FitOptions
-from ptafp.inference.fitting.output import NoiseFit
-from ptafp.inference.fitting.pulsar import fit_pulsar
+from ptafp.inference.fitting.output import NoiseFit, PulsarFit
+from ptafp.likelihood.covariance import TooLoudError
 from ptafp.noise.model import NoiseModel
-from ptafp.noise.processes import COMMON
+from ptafp.noise.options import ModelOptions
+from ptafp.noise.processes import COMMON, RED, Process
+from ptafp.noise.terms import BASES, DELAYS
 from ptafp.noise.white import SelectedEcorr, WhiteNoise
 
 log = logging.getLogger(__name__)
 _TOAS_WORTH_WORKERS = 20_000  # a smaller fit does not repay the second that workers take to start
 _ODD_EFAC = 10.0  # the top of the usual prior
 _ENOUGH_TOAS = 10  # of a backend. With fewer, its EFAC is uncertain by over 20%, and timing parameters can absorb them.
+
+
+def _structure(process: Process, model: ModelOptions, array_span_s: float) -> dict[str, float]:
+    """What a dictionary has to say of a process besides its values, so that no option is needed to read it."""
+    is_default = (process.components, process.span_s) == (ModelOptions().red_components, array_span_s)
+    if process.kind == COMMON or (process.kind == RED and is_default and RED not in model.cadence_days):
+        return {}
+    entries = {"components": process.components, "span_days": process.span_s / DAY_S}
+    if process.highest_hz:
+        entries["highest_hz"] = process.highest_hz
+    if BASES[process.kind].index is None:
+        entries["idx"] = process.index
+    if process.kind == "dm_gp":
+        entries["scale"] = process.scale
+    return {f"{process.prefix}_{key}": value for key, value in entries.items()}
+
+
+def _other_entries(fit: Fit, dropped: Sequence[Term], model: ModelOptions, array_span_s: float) -> dict[str, float]:
+    """The entries that are not fitted values."""
+    terms, name, entries = fit.objective.terms, fit.objective.pulsar.name, {}
+    with_ecorr = {each.label for each in fit.objective.white.components if each.quantity == "ecorr"}
+    if with_ecorr & set(terms.white.backends.names) and terms.white.ecorr_s.all():
+        # enterprise wants an ECORR for every backend, also for one that has no epoch.
+        for backend in set(terms.white.backends.names) - with_ecorr - {""}:
+            entries[f"{name}_{backend}_log10_ecorr"] = np.log10(NEGLIGIBLE)
+    for process in terms.processes:
+        entries |= _structure(process, model, array_span_s)
+    for delay in terms.delays:
+        others = {each.name: delay.values[each.name] for each in DELAYS[delay.kind].parameters if each.default}
+        others |= {"idx": delay.index} if delay.index != 2 else {}
+        entries |= {delay.prefix + key: value for key, value in others.items()}
+    # A dropped process is switched off wherever an option or the first values would bring it back.
+    absent = [
+        term.prefix
+        for term in dropped
+        if isinstance(term, Process)
+        and (model.components_of(name_of(term, name)) or set(term.parameters) & set(terms.values))
+    ]
+    if not any(process.kind == RED for process in terms.processes):
+        absent.append(f"{name}_{RED}")
+    return entries | {f"{prefix}_components": 0 for prefix in absent}
+
+
+def fit_pulsar(
+    pulsar: Pulsar,
+    terms: PulsarTerms,
+    candidates: Sequence[Term],
+    model: ModelOptions,
+    options: FitOptions,
+    array_span_s: float,
+) -> PulsarFit:
+    """`terms` are kept whatever their evidence, and `candidates` are tried."""
+    try:
+        fit, trials = choose(pulsar, terms, candidates, options.min_log_bayes_factor)
+        found = estimates(fit, options.confidence, model.equad or "t2equad")
+    except (TooLoudError, linalg.LinAlgError) as error:
+        raise InputError(
+            f"{pulsar.source}: the red noise of {pulsar.name} is too loud to fit. "
+            "Check its timing solution and any noise values that are given, or leave it out with --exclude."
+        ) from error
+    dropped = [term for term, trial in zip(candidates, trials, strict=True) if not trial.kept]
+    noise = {each.parameter: each.value for each in found} | _other_entries(fit, dropped, model, array_span_s)
+    return PulsarFit(
+        name=pulsar.name,
+        noise={key: value if isinstance(value, int) else float(value) for key, value in sorted(noise.items())},
+        estimates=[each for each in found if each.parameter not in terms.held],
+        tried=trials,
+        log_likelihood=fit.at.log_likelihood,
+        converged=fit.converged,
+    )
 
 
 def _with_every_ecorr(white: WhiteNoise, size_s: float, selections: Mapping[str, str]) -> WhiteNoise:

@@ -8,9 +8,8 @@ import numpy as np
 from ptafp.common.errors import InputError, suggestion
 from ptafp.common.pulsar import Pulsar
 from ptafp.common.units import DAY_S
-from ptafp.inference.fitting.maximise import Maximum, maximise, start
+from ptafp.inference.fitting.maximise import Fit, covariance, maximise, start
 from ptafp.inference.fitting.objective import Objective, PulsarTerms, Term
-from ptafp.inference.fitting.uncertainty import covariance
 from ptafp.inference.grids.red_noise import FINE_GAMMA
 from ptafp.noise.delays import KnownDelay
 from ptafp.noise.dictionary import Entry, NoiseValues
@@ -92,19 +91,13 @@ class Candidates:
         return [ecorr] if ecorr.epochs(self.pulsar, backends) else []
 
 
-@dataclass(frozen=True)
-class Fit:
-    objective: Objective
-    best: Maximum
-
-
 def fit_terms(pulsar: Pulsar, terms: PulsarTerms, earlier: Fit | None = None) -> Fit:
     """The search begins from an earlier fit, wherever that has the same parameter."""
     objective = Objective(pulsar, terms)
     x = start(objective)
-    known = dict(zip(earlier.objective.names, earlier.best.x, strict=True)) if earlier else {}
+    known = dict(zip(earlier.objective.names, earlier.x, strict=True)) if earlier else {}
     x = np.array([known.get(name, value) for name, value in zip(objective.names, x, strict=True)])
-    return Fit(objective, maximise(objective, x))
+    return maximise(objective, x)
 
 
 def log_bayes_factor(term: Term, having: Fit, lacking: Fit) -> float:
@@ -112,15 +105,15 @@ def log_bayes_factor(term: Term, having: Fit, lacking: Fit) -> float:
 
     That share is the Occam factor. It is integrated on a grid for a power law, and by Laplace's method otherwise.
     """
-    objective, best = having.objective, having.best
-    gain = best.at.log_likelihood - lacking.best.at.log_likelihood
+    objective = having.objective
+    gain = having.at.log_likelihood - lacking.at.log_likelihood
     if isinstance(term, Process) and term.is_power_law:
-        return gain + objective.grid(best.x, best.at, term, FINE_GAMMA).log_occam_factor
+        return gain + objective.grid(having.x, having.at, term, FINE_GAMMA).log_occam_factor
     new = [i for i, name in enumerate(objective.names) if name not in lacking.objective.names]
-    errors = np.sqrt(covariance(objective, best.information).diagonal()[new])
+    errors = np.sqrt(covariance(objective, having.information).diagonal()[new])
     widths = np.minimum(objective.high - objective.low, objective.pulsar.span_s / DAY_S)[new]  # a date is in the span
     if isinstance(term, SelectedEcorr):
-        errors, widths = errors / (2 * np.log(10) * best.x[new]), np.full(len(new), _ECORR_DECADES)
+        errors, widths = errors / (2 * np.log(10) * having.x[new]), np.full(len(new), _ECORR_DECADES)
     shares = np.sqrt(2 * np.pi) * errors[widths > 0] / widths[widths > 0]
     return gain + float(np.log(np.minimum(shares, 1)).sum())
 

@@ -12,10 +12,23 @@ from typing import Any
 
 from ptafp.common.files import PathLike, make_folder, write_text
 from ptafp.common.ownership import refuse_foreign
-from ptafp.inference.fitting.pulsar import PulsarFit
+from ptafp.inference.fitting.choice import TriedTerm
+from ptafp.inference.fitting.maximise import FittedValue
 
 NOISE, UNCERTAINTIES, TERMS = "noise.json", "uncertainties.csv", "terms.csv"
 _RECORD = ".fit-noise"  # the hashes of what ptafp wrote here, since a flat dictionary has no place to say so
+
+
+@dataclass(frozen=True)
+class PulsarFit:
+    """One pulsar's most likely noise."""
+
+    name: str
+    noise: dict[str, float]  # its entries of the dictionary
+    estimates: list[FittedValue]  # of each parameter that was fitted
+    tried: list[TriedTerm]
+    log_likelihood: float  # up to a constant of its TOAs and timing model
+    converged: bool
 
 
 @dataclass(frozen=True)

@@ -58,7 +58,6 @@ class Posterior:
     def __init__(self, array: ReducedArray, bounds: Array) -> None:
         model = array.model
         self.array, self._solver = array, LaneSolver(array)
-        self.pulsars = len(array.pulsars)
         self._free = np.array([model.parameters.index(name) for name in model.free])
         self._values = bounds[:, 0].copy()
         self.low, self.high = bounds[self._free].T
@@ -70,7 +69,7 @@ class Posterior:
         if model.common and model.common.is_power_law:
             self.common = np.array(_parts(model.common, column)[""], int)
         elif model.common:
-            everyone = np.arange(self.pulsars)
+            everyone = np.arange(len(array.pulsars))
             parts = _parts(model.common, column).values()
             self.others += [ParameterBlock(everyone, np.array([columns]), is_common=True) for columns in parts]
 

@@ -108,7 +108,7 @@ def _regions(jumps: Jumps, history: Array) -> list[Array]:
     amplitude = history[:, jumps.posterior.common[:1]]
     if not amplitude.size:
         return [history]
-    if jumps.posterior.pulsars >= _MANY_PULSARS and effective_sizes(amplitude)[0] > _SLOW * len(history):
+    if len(jumps.posterior.array.pulsars) >= _MANY_PULSARS and effective_sizes(amplitude)[0] > _SLOW * len(history):
         return [history]
     region = np.digitize(amplitude[:, 0], np.linspace(amplitude.min(), amplitude.max(), _REGIONS + 1)[1:-1])
     return [history[region == i] for i in range(_REGIONS) if (region == i).sum() >= _FEWEST_ROWS]

@@ -3,8 +3,8 @@
 The noise grids are in `inference.grids`, and the prior over sources in `searches.sky_points` and `searches.strains`.
 From there:
 
-common_nodes, thinning         which nodes of the common process each frequency uses
-tables, polar                  each pulsar's likelihood ratio over its noise nodes, as a table by the Earth term
+common_nodes                   which nodes of the common process each frequency uses
+tables                         each pulsar's likelihood ratio over its noise nodes, as a table by the Earth term
 source_grid, particles         the integral over sources: by quasi-Monte Carlo, and by sequential Monte Carlo if loud
 integral, check                one frequency's values, with their errors
 scrambles                      the same integral with the coherence between pulsars destroyed

@@ -23,12 +23,29 @@ from ptafp.inference.grids.common_process import DEPTH, CommonGrid
 from ptafp.inference.grids.prior import NoisePrior
 from ptafp.inference.grids.pulsar_noise import PulsarNoise
 from ptafp.noise.processes import COMMON, Process
-from ptafp.searches.bayes.thinning import thin
 
 _PARTIAL_FIT = 0.3  # the power of C above. A coherent source has far fewer parameters than the two a pulsar of C.
 _CLEAR_EXCESS = 3.0  # the ln C above. It is about half a χ² with two degrees, so noise passes it in 5% of pulsars.
 _FLATTENING = 0.7  # nodes are chosen by the posteriors to this power, as a proposal has to be wider than its aim
 _MOVED = 0.15  # a source that moves more than this share of the posterior calls for more nodes from the start
+
+
+def thin(importance: Array, most: int) -> tuple[Array, Array]:
+    """Keep about `most` of the nodes, with chances in proportion to their `importance` but not above 1.
+
+    Returns the indices of those kept, and their chances. The uncertain ones are taken at even steps along the nodes'
+    order, so the error is small if neighbours are alike. This is systematic sampling with probabilities in proportion
+    to size (Madow 1949).
+    """
+    chance = (importance > 0).astype(float)
+    if chance.sum() > most:
+        rising = np.sort(importance)
+        certain = np.arange(len(rising))[::-1]  # how many would be kept for sure, if all above this one were
+        scales = (most - certain) / np.maximum(np.cumsum(rising), 1e-300)
+        scale = scales[np.flatnonzero(scales * rising <= 1)[-1]]
+        chance = np.minimum(scale * importance, 1)
+    kept = np.flatnonzero(np.diff(np.floor(np.append(0, np.cumsum(chance)) + 0.5)) > 0)
+    return kept, chance[kept]
 
 
 @dataclass(frozen=True)

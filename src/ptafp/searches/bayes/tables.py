@@ -16,9 +16,9 @@ from ptafp.inference.grids.cases import Cases
 from ptafp.inference.grids.pulsar_noise import NEGLIGIBLE, Nodes, PulsarNoise, log_sum
 from ptafp.reduction.reduced import ReducedArray
 from ptafp.searches.bayes import kernels
-from ptafp.searches.bayes.common_nodes import CommonNodes
-from ptafp.searches.bayes.polar import PolarGrid
-from ptafp.searches.bayes.thinning import thin
+from ptafp.searches.bayes.common_nodes import CommonNodes, thin
+
+_PARTS = 1024  # a step has this many parts with precomputed weights, so a place is rounded by under 0.05% of a step
 
 _FAINTEST_SNR = 3e-3  # tables start where the best pulsar sees this under white noise alone, so ln T is 0 below them
 _LOUDEST_SNR = 1e5  # a pulsar's table holds up to this, and is too low beyond it
@@ -34,6 +34,74 @@ _SHARPEST = 200  # the highest S/N in one pulsar that the step shrinks for, sinc
 _PEAK_DEPTH = 6  # only nodes whose peak is within e⁻⁶ = 0.25% of the highest set the step
 _LONGEST_RIDGE = 8  # a ridge's length over its width counts up to this. It is infinite if a quadrature is absorbed.
 _CHECK_REFINEMENT, _CHECK_REACH = 1.5, 100  # `directly` has steps this much finer, down to an S/N of 1 over this
+
+
+def _lagrange(distances: Array, between: Array) -> Array:
+    """Lagrange's weights, (points, n), from the points' distances to n nodes and theirs (n, n) to each other."""
+    others = ~np.eye(len(between), dtype=bool)
+    return np.prod(np.where(others, distances[:, None], 1) / np.where(others, between, 1), axis=-1)
+
+
+@dataclass(frozen=True)
+class PolarGrid:
+    """A table's rows lie at equal ratios of the radius, in units of strain, and its columns at equal angles.
+
+    Under fixed noise a log likelihood is quadratic in the amplitude. So the interpolation is by a cubic in the radius
+    and by harmonics up to the second in the angle, which is exact for it however loud the source.
+    """
+
+    log10_lowest: float
+    log10_step: float
+    radii: int
+    angles: int  # a power of two
+
+    @cached_property
+    def amplitudes(self) -> Array:
+        """(radii, angles): each entry's coefficient of the sine, + i × that of the cosine."""
+        radius = 10 ** (self.log10_lowest + self.log10_step * np.arange(self.radii))
+        return np.outer(radius, np.exp(2j * np.pi * np.arange(self.angles) / self.angles))
+
+    def row(self, log10_radius: Array) -> Array:
+        return (log10_radius - self.log10_lowest) / self.log10_step
+
+    def column(self, angle: Array) -> Array:
+        return angle * (self.angles / (2 * np.pi))
+
+    def along(self, rows: Array) -> tuple[Array, Array]:
+        """The first of the four rows around each of these places, and their weights."""
+        below = np.floor(rows)
+        nodes = 10 ** (self.log10_step * np.arange(-1, 3))
+        place = 10 ** (self.log10_step * (rows - below))
+        return below.astype(int) - 1, _lagrange(place[:, None] - nodes, nodes[:, None] - nodes)
+
+    def across(self, columns: Array) -> tuple[Array, Array]:
+        """The first of the five columns around each of these places, and their weights."""
+        nearest = np.round(columns)
+        nodes = np.arange(-2, 3) * np.pi / self.angles  # half the angle
+        place = (columns - nearest) * np.pi / self.angles
+        return nearest.astype(int) - 2, _lagrange(np.sin(place[:, None] - nodes), np.sin(nodes[:, None] - nodes))
+
+    @cached_property
+    def weights_by_part(self) -> tuple[Array, Array]:
+        """`along` and `across` for equal parts of a step."""
+        middles = (np.arange(_PARTS) + 0.5) / _PARTS
+        return self.along(middles)[1], self.across(middles - 0.5)[1]
+
+    def to_radii(self, log10_radius: Array) -> Array:
+        """(..., radii): matrices that interpolate a table's rows at these radii. They give 0 below the table."""
+        rows = self.row(log10_radius.ravel())
+        first, weights = self.along(np.clip(rows, 1, self.radii - 3))
+        matrix = np.zeros((len(rows), self.radii), np.float32)
+        np.put_along_axis(matrix, first[:, None] + np.arange(4), weights * (rows >= 1)[:, None], axis=1)
+        return matrix.reshape(*log10_radius.shape, self.radii)
+
+    def to_angles(self, starts: Array, count: int) -> Array:
+        """(starts, angles, count): matrices that interpolate a table at `count` even angles from each start."""
+        angle = starts[:, None] + 2 * np.pi * np.arange(count) / count
+        first, weights = self.across(self.column(angle.ravel()))
+        matrix = np.zeros((angle.size, self.angles), np.float32)
+        np.put_along_axis(matrix, (first[:, None] + np.arange(5)) % self.angles, weights, axis=1)
+        return np.ascontiguousarray(matrix.reshape(*angle.shape, self.angles).mT)
 
 
 @dataclass(frozen=True)
