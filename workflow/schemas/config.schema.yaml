@@ -611,7 +611,7 @@ $defs:
       components: {default: 150, description: Fourier components of all injected red noise., maximum: 1000, minimum: 1, type: integer}
       source:
         anyOf:
-        - {$ref: '#/$defs/SourceSettings'}
+        - {$ref: '#/$defs/SimulatedSource'}
         - {type: 'null'}
         default: null
         description: A binary.
@@ -653,6 +653,32 @@ $defs:
         default: null
         description: Fix the common γ here alone. Null follows the analysis.
       tolerance: {default: 0.5, description: As `ptafp bayes --tolerance`., maximum: 2, minimum: 0.01, type: number}
+    type: [object, 'null']
+  SimulatedSource:
+    additionalProperties: false
+    properties:
+      frequency_hz: {description: The wave's frequency at the array's first TOA., maximum: 0.0001, minimum: 1.0e-12, type: number}
+      chirp_mass_msun: {default: 1000000000.0, description: In solar masses., maximum: 1000000000000.0, minimum: 100000.0,
+        type: number}
+      theta: {default: 0.0, description: 'π/2 − declination, in radians.', maximum: 3.1416, minimum: 0, type: number}
+      phi: {default: 0.0, description: 'Right ascension, in radians.', maximum: 6.2832, minimum: -6.2832, type: number}
+      inclination: {default: 0.0, description: In radians., maximum: 3.1416, minimum: 0, type: number}
+      polarisation: {default: 0.0, description: In radians., maximum: 6.2832, minimum: -6.2832, type: number}
+      phase: {default: 0.0, description: 'The orbital phase Φ₀, in radians.', maximum: 6.2832, minimum: -6.2832, type: number}
+      distance_mpc:
+        anyOf:
+        - {exclusiveMinimum: 0, type: number}
+        - {type: 'null'}
+        default: null
+        description: Luminosity distance. With `snr` too, the S/N here is only reported.
+      snr:
+        anyOf:
+        - {exclusiveMinimum: 0, type: number}
+        - {type: 'null'}
+        default: null
+        description: S/N under the injected noise. Where given, it sets the distance.
+      pulsar_term: {default: true, description: Inject the pulsar terms., type: boolean}
+      evolve: {default: true, description: Let the frequency rise., type: boolean}
     type: [object, 'null']
   Simulation:
     additionalProperties: false
@@ -770,32 +796,6 @@ $defs:
         type: [array, 'null']
       background_draws: {default: 500, description: Draws that are reweighted to a Hellings-Downs background. 0 leaves that
           out., maximum: 1000000, minimum: 0, type: integer}
-    type: [object, 'null']
-  SourceSettings:
-    additionalProperties: false
-    properties:
-      frequency_hz: {description: The wave's frequency at the array's first TOA., maximum: 0.0001, minimum: 1.0e-12, type: number}
-      chirp_mass_msun: {default: 1000000000.0, description: In solar masses., maximum: 1000000000000.0, minimum: 100000.0,
-        type: number}
-      theta: {default: 0.0, description: 'π/2 − declination, in radians.', maximum: 3.1416, minimum: 0, type: number}
-      phi: {default: 0.0, description: 'Right ascension, in radians.', maximum: 6.2832, minimum: -6.2832, type: number}
-      inclination: {default: 0.0, description: In radians., maximum: 3.1416, minimum: 0, type: number}
-      polarisation: {default: 0.0, description: In radians., maximum: 6.2832, minimum: -6.2832, type: number}
-      phase: {default: 0.0, description: 'The orbital phase Φ₀, in radians.', maximum: 6.2832, minimum: -6.2832, type: number}
-      distance_mpc:
-        anyOf:
-        - {exclusiveMinimum: 0, type: number}
-        - {type: 'null'}
-        default: null
-        description: Luminosity distance. With `snr` too, the S/N here is only reported.
-      snr:
-        anyOf:
-        - {exclusiveMinimum: 0, type: number}
-        - {type: 'null'}
-        default: null
-        description: S/N under the injected noise. Where given, it sets the distance.
-      pulsar_term: {default: true, description: Inject the pulsar terms., type: boolean}
-      evolve: {default: true, description: Let the frequency rise., type: boolean}
     type: [object, 'null']
   TargetedOptions:
     additionalProperties: false

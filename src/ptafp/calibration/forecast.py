@@ -57,8 +57,12 @@ def table_search(
         common_gamma=options.common_gamma if has_common and not options.free_gamma else None,
         unit_efac=True,
     )
-    common = "uncorrelated" if has_common else None
-    scenario = Scenario(bool(options.red_components), common, options.common_log10_A, options.common_gamma)
+    scenario = Scenario(
+        red_noise=bool(options.red_components),
+        common="uncorrelated" if has_common else None,
+        common_log10_A=options.common_log10_A,
+        common_gamma=options.common_gamma,
+    )
     values = scenario.noise_values(rows)
     frequency_hz = np.arange(1, options.frequencies + 1) / span_s
     return prepare(pulsars, [values] if values else [], model, frequencies=frequency_hz, seed=seed, device="cpu")

@@ -5,6 +5,7 @@ from functools import cache
 from typing import Any, Literal
 
 from ptafp.calibration.campaign.options import ForecastOptions
+from ptafp.calibration.simulation.scenario import HERTZ
 from ptafp.common.errors import InputError
 from ptafp.common.options import REQUIRED, Options, flag_of, option
 from ptafp.data.options import ReadOptions
@@ -12,7 +13,7 @@ from ptafp.inference.fitting.options import FitOptions
 from ptafp.inference.sampling.options import SamplerOptions
 from ptafp.noise.options import ModelOptions
 from ptafp.pipeline.bayes_settings import DetectionRates, SimulatedBayes
-from ptafp.pipeline.settings import HERTZ, Analysis, CorrelationSettings, ScanSettings, ScenarioSettings, Simulation
+from ptafp.pipeline.settings import Analysis, CorrelationSettings, ScanSettings, ScenarioSettings, Simulation
 from ptafp.searches.options import DrawOptions, GridOptions
 from ptafp.searches.record import REGISTERED, Statistic
 from ptafp.searches.registry import follow_ups

@@ -4,7 +4,7 @@ from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any, Literal
 
-from ptafp.calibration.simulation.scenario import Scenario, SimulatedSource
+from ptafp.calibration.simulation.scenario import HERTZ, Scenario
 from ptafp.calibration.simulation.table import ArrayRow, read_array
 from ptafp.common.errors import InputError, suggestion
 from ptafp.common.files import pipeline_folder
@@ -13,9 +13,6 @@ from ptafp.common.names import name_key
 from ptafp.common.options import REQUIRED, Options, option
 from ptafp.noise.options import ModelOptions
 
-HERTZ: dict[str, Any] = {"ge": 1e-12, "le": 1e-4}
-_POLAR: dict[str, Any] = {"ge": 0, "le": 3.1416}
-_ANGLE: dict[str, Any] = {"ge": -6.2832, "le": 6.2832}
 _REALISATIONS: dict[str, Any] = {"ge": 1, "le": 100_000}
 
 
@@ -67,36 +64,7 @@ class Simulation(ArraySettings):
 
 
 @dataclass(frozen=True, kw_only=True)
-class SourceSettings(Options, SimulatedSource):
-    frequency_hz: float = option(REQUIRED, "The wave's frequency at the array's first TOA.", **HERTZ)
-    chirp_mass_msun: float = option(SimulatedSource.chirp_mass_msun, "In solar masses.", ge=1e5, le=1e12)
-    theta: float = option(SimulatedSource.theta, "π/2 − declination, in radians.", **_POLAR)
-    phi: float = option(SimulatedSource.phi, "Right ascension, in radians.", **_ANGLE)
-    inclination: float = option(SimulatedSource.inclination, "In radians.", **_POLAR)
-    polarisation: float = option(SimulatedSource.polarisation, "In radians.", **_ANGLE)
-    phase: float = option(SimulatedSource.phase, "The orbital phase Φ₀, in radians.", **_ANGLE)
-    distance_mpc: float | None = option(
-        None, "Luminosity distance. With `snr` too, the S/N here is only reported.", gt=0
-    )
-    snr: float | None = option(None, "S/N under the injected noise. Where given, it sets the distance.", gt=0)
-    pulsar_term: bool = option(SimulatedSource.pulsar_term, "Inject the pulsar terms.")
-    evolve: bool = option(SimulatedSource.evolve, "Let the frequency rise.")
-
-    def __post_init__(self) -> None:
-        Options.__post_init__(self)
-        SimulatedSource.__post_init__(self)
-
-
-@dataclass(frozen=True, kw_only=True)
-class ScenarioSettings(Options, Scenario):
-    red_noise: bool = option(Scenario.red_noise, "Inject the table's intrinsic red noise.")
-    common: Literal["uncorrelated", "hellings_downs"] | None = option(None, "Inject a common process.")
-    common_log10_A: float = option(Scenario.common_log10_A, "Its amplitude.", ge=-30, le=-6)
-    common_gamma: float = option(Scenario.common_gamma, "Its spectral index.", ge=0, le=12)
-    components: int = option(
-        Scenario.components, "Fourier components of all injected red noise.", ge=1, le=MAX_COMPONENTS
-    )
-    source: SourceSettings | None = option(None, "A binary.")
+class ScenarioSettings(Scenario):
     realisations: int | None = option(None, "In place of `simulation.realisations`.", **_REALISATIONS)
     noise_of: str | None = option(None, "Take this other scenario's random numbers, and so its very noise.")
 

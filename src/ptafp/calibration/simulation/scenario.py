@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Protocol
+from typing import Any, Literal, Protocol
 
 import numpy as np
 
 from ptafp.calibration.simulation.table import ArrayRow
 from ptafp.common.errors import InputError
+from ptafp.common.limits import MAX_COMPONENTS
+from ptafp.common.options import REQUIRED, Options, option
 from ptafp.common.pulsar import Pulsar, array_interval
 from ptafp.common.units import DAY_S, Array
 from ptafp.likelihood.covariance import chi_squared
@@ -17,24 +19,31 @@ from ptafp.reduction.reducer import reduce_array
 from ptafp.signals.binaries import Binary
 from ptafp.signals.circular import merger_rate
 
+HERTZ: dict[str, Any] = {"ge": 1e-12, "le": 1e-4}
+_POLAR: dict[str, Any] = {"ge": 0, "le": 3.1416}
+_ANGLE: dict[str, Any] = {"ge": -6.2832, "le": 6.2832}
+
 
 @dataclass(frozen=True)
-class SimulatedSource:
-    """A circular binary, as a config gives it. Its epoch is the array's first TOA, and its angles are in radians."""
+class SimulatedSource(Options):
+    """A circular binary. Its epoch is the array's first TOA."""
 
-    frequency_hz: float  # of the wave: twice the orbit's
-    chirp_mass_msun: float = 1e9
-    theta: float = 0.0  # π/2 − declination
-    phi: float = 0.0  # right ascension
-    inclination: float = 0.0
-    polarisation: float = 0.0
-    phase: float = 0.0  # Φ₀, of the orbit
-    distance_mpc: float | None = None
-    snr: float | None = None  # where given, it sets the distance
-    pulsar_term: bool = True
-    evolve: bool = True
+    frequency_hz: float = option(REQUIRED, "The wave's frequency at the array's first TOA.", **HERTZ)
+    chirp_mass_msun: float = option(1e9, "In solar masses.", ge=1e5, le=1e12)
+    theta: float = option(0.0, "π/2 − declination, in radians.", **_POLAR)
+    phi: float = option(0.0, "Right ascension, in radians.", **_ANGLE)
+    inclination: float = option(0.0, "In radians.", **_POLAR)
+    polarisation: float = option(0.0, "In radians.", **_ANGLE)
+    phase: float = option(0.0, "The orbital phase Φ₀, in radians.", **_ANGLE)
+    distance_mpc: float | None = option(
+        None, "Luminosity distance. With `snr` too, the S/N here is only reported.", gt=0
+    )
+    snr: float | None = option(None, "S/N under the injected noise. Where given, it sets the distance.", gt=0)
+    pulsar_term: bool = option(True, "Inject the pulsar terms.")
+    evolve: bool = option(True, "Let the frequency rise.")
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         if self.distance_mpc is None and self.snr is None:
             raise InputError("A source needs distance_mpc or snr. Give one.")
 
@@ -44,15 +53,15 @@ class SimulatedSource:
 
 
 @dataclass(frozen=True)
-class Scenario:
+class Scenario(Options):
     """White noise is always injected."""
 
-    red_noise: bool = False
-    common: str | None = None  # "uncorrelated" or "hellings_downs"
-    common_log10_A: float = -14.699
-    common_gamma: float = 4.333
-    components: int = 150
-    source: SimulatedSource | None = None
+    red_noise: bool = option(False, "Inject the table's intrinsic red noise.")
+    common: Literal["uncorrelated", "hellings_downs"] | None = option(None, "Inject a common process.")
+    common_log10_A: float = option(-14.699, "Its amplitude.", ge=-30, le=-6)
+    common_gamma: float = option(4.333, "Its spectral index.", ge=0, le=12)
+    components: int = option(150, "Fourier components of all injected red noise.", ge=1, le=MAX_COMPONENTS)
+    source: SimulatedSource | None = option(None, "A binary.")
 
     def noise_values(self, rows: Sequence[ArrayRow]) -> dict[str, float]:
         values = {"gw_log10_A": self.common_log10_A, "gw_gamma": self.common_gamma} if self.common else {}

@@ -1,7 +1,11 @@
-"""The libstempo engine: TOAs made, perturbed and timed by tempo2."""
+"""The libstempo engine: TOAs made, perturbed and timed by tempo2.
+
+A pulsar's par file is generated from its row of the table, or cut down from the user's.
+"""
 
 import ctypes
 import os
+import re
 import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -11,7 +15,6 @@ from typing import Any
 
 import numpy as np
 
-from ptafp.calibration.simulation.parfiles import adapted_par, generated_par
 from ptafp.calibration.simulation.scenario import Scenario, SimulatedSource
 from ptafp.calibration.simulation.table import ArrayRow
 from ptafp.common.errors import InputError, listing
@@ -34,6 +37,10 @@ except (ImportError, RuntimeError, OSError) as error:
 _OBLIQUITY = np.radians(84381.406 / 3600)  # of the ecliptic at J2000, IAU 2006
 _M_PERTURB = -6  # mallopt's number for that setting, from glibc's malloc.h
 _MOST_CORRECTIONS = 20  # of the ideal TOAs. Each shrinks their residuals by about the Earth's v/c, so a few suffice.
+# These describe the real observations. With one simulated TOA an epoch, DMX alone would absorb every signal.
+_OBSERVATIONAL = re.compile(r"DMX.*|FD.*|JUMP|DMJUMP|START|FINISH|TZR.*|NTOA|TRES|CHI2R?|INFO|DMDATA")
+# The TOAs are geocentric and need no clock file. Where tempo2 and PINT have different defaults, both are told.
+_SETTINGS = {"CLK": "TT(TAI)", "CORRECT_TROPOSPHERE": "N", "PLANET_SHAPIRO": "N", "NE_SW": "0"}
 
 
 @contextmanager
@@ -81,20 +88,62 @@ def _tim_text(row: ArrayRow, mjd: Array) -> str:
     return "FORMAT 1\n" + "".join(f" simulated {REFERENCE_MHZ} {epoch} {row.white_noise_us} coe\n" for epoch in epochs)
 
 
+def _settings(ephemeris: str) -> list[str]:
+    return [f"{name} {value}" for name, value in (_SETTINGS | {"EPHEM": ephemeris}).items()]
+
+
+def _sexagesimal(value: float) -> str:
+    minutes, seconds = divmod(round(abs(value) * 3600, 6), 60)
+    return f"{'-' if value < 0 else ''}{minutes // 60:02.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"
+
+
+def _generated_par(row: ArrayRow, ephemeris: str) -> str:
+    """The row's position and orbital period, in an otherwise nominal millisecond pulsar."""
+    epoch = round((row.start_mjd + row.end_mjd) / 2)
+    terms: dict[str, dict[str, object]] = {
+        "spin": {"F0": 200.0, "F1": -1e-15},
+        "position": {"RAJ": _sexagesimal(row.ra_deg / 15), "DECJ": _sexagesimal(row.dec_deg)},
+        "proper_motion": {"PMRA": 0.0, "PMDEC": 0.0},
+        "parallax": {"PX": 1 / row.distance_kpc},
+    }
+    lines = [f"PSRJ {row.pulsar}", *(f"{name} {epoch}" for name in ("PEPOCH", "POSEPOCH", "DMEPOCH")), "DM 0"]
+    if row.orbital_period_days:
+        lines.append("BINARY ELL1")
+        terms["orbit"] = {
+            "PB": row.orbital_period_days,
+            "A1": 1.0,
+            "TASC": row.start_mjd,
+            "EPS1": 0.0,
+            "EPS2": 0.0,
+        }
+    for term, values in terms.items():
+        lines += [f"{name} {value} {int(term in row.timing_terms)}" for name, value in values.items()]
+    return "\n".join([*lines, *_settings(ephemeris), "UNITS TDB", ""])
+
+
+def _adapted_par(path: Path, ephemeris: str) -> str:
+    lines = [
+        " ".join(words[:2] if re.fullmatch(r"DM\d*", words[0]) else words)  # one band cannot fit these
+        for words in read_par(path).timing
+        if not _OBSERVATIONAL.fullmatch(words[0]) and words[0] not in (*_SETTINGS, "EPHEM", "CLOCK", "SOLARN0")
+    ]
+    return "\n".join([*lines, *_settings(ephemeris), ""])
+
+
 def _par_texts(rows: Sequence[ArrayRow], folder: str | None, ephemeris: str) -> list[str]:
     # tempo2 ends the whole process when it cannot find an ephemeris.
     kernel = Path(os.environ.get("TEMPO2", "")) / "ephemeris" / f"{ephemeris}.1950.2050"
     if not kernel.is_file():
         raise InputError(f"{kernel}: no such file. Set simulation.ephemeris to one that tempo2 has.")
     if folder is None:
-        return [generated_par(row, ephemeris) for row in rows]
+        return [_generated_par(row, ephemeris) for row in rows]
     given: dict[str, list[Path]] = {}
     for path in sorted(Path(folder).glob("*.par")):
         given.setdefault(name_key(read_par(path).name), []).append(path)
     wrong = [row.pulsar for row in rows if len(given.get(name_key(row.pulsar), [])) != 1]
     if wrong:
         raise InputError(f"{folder}: needs exactly one par file for each of {listing(wrong)}.")
-    return [adapted_par(given[name_key(row.pulsar)][0], ephemeris) for row in rows]
+    return [_adapted_par(given[name_key(row.pulsar)][0], ephemeris) for row in rows]
 
 
 class LibstempoEngine:
