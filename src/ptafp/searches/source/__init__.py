@@ -5,7 +5,7 @@ prior                           which sources there can be, for any waveform
 likelihood, kernels             their likelihood, with the pulsar phases integrated out
 posterior                       the density that is sampled, and its walkers
 start                           where sampling starts: the noise without a source, and the all-sky Bayes factor
-proposals, sweep                one Gibbs sweep over all parameters
+sweep                           one Gibbs sweep over all parameters, and its proposals
 chains                          from the start to the posterior, and on until the chains agree
 evidence, background            the Bayes factors
 summary, residuals, words       the samples as tables, maps, residuals and sentences

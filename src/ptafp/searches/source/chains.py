@@ -21,13 +21,12 @@ from ptafp.common.seeds import stream
 from ptafp.common.tasks import map_tasks
 from ptafp.common.units import Array
 from ptafp.inference.chains import Checkpoint, GrowingChain, grow
-from ptafp.inference.convergence import StoppingRule, shares_reached
+from ptafp.inference.convergence import StoppingRule
 from ptafp.inference.smc import LogWeights, temper
 from ptafp.searches.source.options import BinaryOptions
 from ptafp.searches.source.posterior import Posterior, Walkers
-from ptafp.searches.source.proposals import Proposals, noise_densities
 from ptafp.searches.source.start import Start
-from ptafp.searches.source.sweep import sweep
+from ptafp.searches.source.sweep import Proposals, noise_densities, sweep
 
 log = logging.getLogger(__name__)
 CHAINS_A_RUN = 4  # they are swept as one array, which spreads NumPy's overhead
@@ -35,7 +34,7 @@ _WARM_UP_SWEEPS = 12  # they add about as many walkers to the first archive as t
 _BLOCK_SWEEPS = 20  # between two saves and two checks of convergence, which then cost little
 _BURN_IN_PARTS = 5  # the first fifth of the blocks is dropped. That is enough, as the chains start in the posterior.
 _UNIFORM_NOISE_SHARE = 0.5  # of the noise's proposals in tempering: with a source, it can lie far below its first draws
-_MARK = "2:"  # starts every identity but those of version 0.1
+_PREFIX = "2:"  # starts every identity but those of version 0.1
 # By how much a recomputed log likelihood may differ from a stored one: the noise's, and the harmonics as a share of a
 # walker's largest. Both are far above rounding, and too small to change a posterior.
 _NOISE_TOLERANCE, _HARMONICS_TOLERANCE = 1e-3, 1e-4
@@ -107,7 +106,7 @@ class Sampler:
         data = [pulsar.basis for pulsar in array.pulsars], likelihood.band, array.positions, array.model.processes
         priors = likelihood.identity, posterior.distances, posterior.noise_bounds, posterior.oversampled_above_msun
         sizes = self.options.runs, self.options.particles
-        return _MARK + store.fingerprint(data, priors, self.start, sizes, self.seed, code_hash(__name__))
+        return _PREFIX + store.fingerprint(data, priors, self.start, sizes, self.seed, code_hash(__name__))
 
     def watched(self, run: SourceRun) -> Array:
         """(chains, sweeps, parameters): the source's and the common process's free ones, which must converge."""
@@ -115,17 +114,13 @@ class Sampler:
         columns = samples.source[:, posterior.prior.is_free], samples.noise[:, posterior.common_axes]
         return run.by_chain(np.hstack(columns))
 
-    def reached(self, run: SourceRun) -> float:
-        """How much of the way the chains have come. At 1 they are long enough, and agree."""
-        return float(shares_reached(self.watched(run), self.options.ess).min())
-
     def _is_earlier_run(self, run: SourceRun) -> bool:
         """Whether version 0.1 sampled this very posterior. Its identity, which holds a hash of its code, cannot say.
 
         A point of a cube means other values under other priors. So stored likelihoods that come out the same vouch for
         the data, the model and the priors. They do not tell the seed.
         """
-        if run.identity.startswith(_MARK) or {len(each) for each in run.annealed} != {self.options.particles}:
+        if run.identity.startswith(_PREFIX) or {len(each) for each in run.annealed} != {self.options.particles}:
             return False
         if len(run.annealed) > self.options.runs or (run.bank is not None and len(run.annealed) < self.options.runs):
             return False

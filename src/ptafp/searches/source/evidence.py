@@ -22,7 +22,7 @@ from ptafp.inference.smc import effective_size
 from ptafp.searches.source.chains import Sampler, SourceRun
 from ptafp.searches.source.likelihood import log_ratios
 from ptafp.searches.source.posterior import Posterior
-from ptafp.searches.source.proposals import noise_densities
+from ptafp.searches.source.sweep import noise_densities
 
 FEWEST_WEIGHTS = 20  # effective ones. With fewer, their scatter no longer tells the error of their mean.
 _WANTED_ERROR = 0.1  # of ln B, which changes no reading of it

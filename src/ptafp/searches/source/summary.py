@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ptafp.common.units import Array
-from ptafp.inference.convergence import MOST_R_HAT, effective_sizes, r_hats
+from ptafp.inference.convergence import MOST_R_HAT, effective_sizes, r_hats, shares_reached
 from ptafp.inference.kernel_density import KernelDensity
 from ptafp.searches.fp.fe import pixel_angles
 from ptafp.searches.source.chains import Sampler, SourceRun
@@ -71,7 +71,7 @@ def described(run: SourceRun, columns: dict[str, Array]) -> dict[str, Array]:
 
 def faults(sampler: Sampler, run: SourceRun, evidence: Evidence) -> list[str]:
     """Why the chains have not converged, if they have not."""
-    posterior, reached, found = sampler.posterior, sampler.reached(run), []
+    reached, found = shares_reached(sampler.watched(run), sampler.options.ess).min(), []
     if not evidence.is_converged:
         found.append("its Bayes factor rests on few effective draws, so its error may be larger than stated")
     if reached < 1:
@@ -79,7 +79,7 @@ def faults(sampler: Sampler, run: SourceRun, evidence: Evidence) -> list[str]:
             f"its {run.chains} chains have come {reached:.0%} of the way to --ess and R̂ < {MOST_R_HAT:g}. Raise "
             "--max-samples, and they go on from where they stopped. If that does not cure it, raise --particles"
         )
-    noise = noise_of(posterior, run.samples.noise)
+    noise = noise_of(sampler.posterior, run.samples.noise)
     if noise:
         r_hat = np.nan_to_num(r_hats(run.by_chain(np.column_stack(list(noise.values())))), nan=np.inf)
         if r_hat.max() > _MOST_INTRINSIC_R_HAT:

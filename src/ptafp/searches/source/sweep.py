@@ -11,15 +11,17 @@ from each of its teeth, so this leaves the posterior as it is.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import special
 
 from ptafp.common.units import Array
+from ptafp.inference.kernel_density import KernelDensity
 from ptafp.searches.source.likelihood import log_ratios
-from ptafp.searches.source.posterior import Walkers
+from ptafp.searches.source.posterior import Posterior, Walkers
 from ptafp.searches.source.prior import MASS, STRAIN
-from ptafp.searches.source.proposals import Proposals
+from ptafp.searches.source.start import Start
 from ptafp.signals.conventions import pulsar_lags_s
 
 # These numbers set only how well the chains mix, and at what cost. No value of them changes the posterior. A scale is
@@ -38,6 +40,63 @@ _JOINT_STEPS = 3  # of the source with the common process. A target has half of 
 _HOPELESS_LOG_ODDS = -1e4  # a proposal with this Hastings term is refused before its distances can overflow
 _MOST_WEIGHTED_TIMES = 50  # with more, factoring the noise for each source is quicker than reading its weights
 _MOST_VALUES = 1.2e5  # walkers × pulsars × times that are swept at once, which bounds the memory
+_MOST_NOISE_KERNELS = 150  # fewer, because there is a density for each pulsar, and each has only two axes
+# A pulsar term matters if its phase changes ln Λ by this much, a factor of 20. A source counts as loud if one does in
+# three quarters of the archive, and as sometimes quiet if none does in 2% of it.
+_PHASE_SWING, _LOUD_QUANTILE, _QUIET_QUANTILE = 3.0, 0.25, 0.02
+
+
+def noise_densities(posterior: Posterior, noise: Array, uniform_share: float = 0.1) -> tuple[KernelDensity, ...]:
+    """One for each of the posterior's `intrinsic_pairs` and `common_pairs`, from noise points in a random order."""
+    steps = (*posterior.intrinsic_pairs, *posterior.common_pairs)
+    return tuple(KernelDensity.of(noise[:, pairs], _MOST_NOISE_KERNELS, uniform_share) for pairs in steps)
+
+
+@dataclass(frozen=True)
+class Proposals:
+    """All that a sweep needs at the inverse temperature β.
+
+    There the density is start^(1 − β) × (prior × Λ)^β × the posterior of the noise without a source. So β = 0 is the
+    start, and β = 1 the posterior.
+    """
+
+    posterior: Posterior
+    start: Start
+    beta: float
+    archive: Walkers  # steps go along the differences between these
+    noise: tuple[KernelDensity, ...]  # from `noise_densities`
+    source: KernelDensity | None = None  # on the free axes. It must not come from the walkers' present places.
+    source_and_common: KernelDensity | None = None  # the same, and the first pair of the common process
+
+    @classmethod
+    def fitted(cls, posterior: Posterior, start: Start, archive: Walkers, rng: np.random.Generator) -> "Proposals":
+        """For the posterior itself, from earlier samples of it."""
+        shuffled = archive[rng.permutation(len(archive))]
+        source = shuffled.source[:, posterior.prior.is_free]
+        joint = None
+        for pairs in posterior.common_pairs[:1]:
+            joint = KernelDensity.of(np.hstack([source, shuffled.noise[:, pairs[pairs >= 0]]])[:, None])
+        noise = noise_densities(posterior, shuffled.noise)
+        return cls(posterior, start, 1.0, archive, noise, KernelDensity.of(source[:, None]), joint)
+
+    def _pulsar_terms_matter(self, quantile: float) -> bool:
+        swing = self.beta * np.hypot(self.archive.harmonics[..., 1], self.archive.harmonics[..., 2])
+        return bool(np.quantile(swing, quantile, axis=0).max() > _PHASE_SWING)
+
+    @cached_property
+    def is_loud(self) -> bool:
+        """Whether the pulsar terms mostly tie the source, the distances and the noise together."""
+        return self._pulsar_terms_matter(_LOUD_QUANTILE)
+
+    @cached_property
+    def can_be_quiet(self) -> bool:
+        """Whether the noise sometimes does without the source, so that steps between the two pay."""
+        return not self._pulsar_terms_matter(_QUIET_QUANTILE)
+
+    def log_prior(self, source: Array) -> Array:
+        """ln of the density's factors that depend on the source alone."""
+        tempered = self.beta * self.posterior.log_oversampling(source)
+        return tempered if self.beta == 1 else tempered + (1 - self.beta) * self.start.source.log_density(source)
 
 
 def sweep(proposals: Proposals, walkers: Walkers, rng: np.random.Generator) -> Walkers:

@@ -94,8 +94,8 @@ def _limit(values: Array, weights: Array, confidence: float, run: SourceRun) -> 
     return jackknife(quantile, run)
 
 
-def _row(sampler: Sampler, run: SourceRun, confidence: float, log10_masses: Array) -> tuple[dict[str, Any], list[str]]:
-    """One target's values, and why they have not converged."""
+def _row(name: str, sampler: Sampler, run: SourceRun, confidence: float, log10_masses: Array) -> dict[str, Any]:
+    """One target's values. It warns if they have not converged."""
     posterior, points = sampler.posterior, run.samples.source
     sources, found = posterior.prior.sources(points), evidence(sampler, run)
     uniform = sources.chirp_mass_msun * np.exp(-posterior.log_oversampling(points))  # weights for a prior uniform in M
@@ -104,7 +104,9 @@ def _row(sampler: Sampler, run: SourceRun, confidence: float, log10_masses: Arra
     strain, strain_error = _limit(sources.strain, uniform, confidence, run)
     is_at_edge = sources.chirp_mass_msun > _NEAR_HEAVIEST * _heaviest_msun(posterior.prior)
     causes = faults(sampler, run, found)
-    row = {
+    for cause in causes:
+        log.warning("%s has NOT CONVERGED: %s.", name, cause)
+    return {
         "log_bayes_factor": found.log_value,
         "log_bayes_factor_error": found.error,
         "chirp_mass_limit_msun": mass,
@@ -115,7 +117,6 @@ def _row(sampler: Sampler, run: SourceRun, confidence: float, log10_masses: Arra
         "limit_depends_on_prior": uniform[is_at_edge].sum() > (1 - confidence) * _SHARE_OF_TAIL,
         "mass_posterior_below": (np.log10(sources.chirp_mass_msun) <= log10_masses[:, None]) @ uniform,
     }
-    return row, causes
 
 
 def _fit_target(
@@ -129,10 +130,7 @@ def _fit_target(
     key = fingerprint(astuple(target)[1:])  # so that neither its name nor its row changes its result
     sampler = Sampler(_oversampled(posterior, start.noise, target), start, options, derived_seed(search.seed, key))
     log10_masses = np.linspace(*options.mass_prior, _STORED_MASSES)
-    row, causes = _row(sampler, sampler.sample(work / f"{key}.npz"), options.confidence, log10_masses)
-    for cause in causes:
-        log.warning("%s has NOT CONVERGED: %s.", target.name, cause)
-    return row
+    return _row(target.name, sampler, sampler.sample(work / f"{key}.npz"), options.confidence, log10_masses)
 
 
 def targeted(
