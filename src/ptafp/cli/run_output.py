@@ -1,22 +1,28 @@
-"""Turn Snakemake's output into overall progress, and into ptafp's words for what went wrong.
+"""What `ptafp run` prints: the overall progress, what went wrong, and at the end each study's verdict and warnings.
 
-Only lines known to be routine are hidden, so a message from a newer Snakemake or from an executor still shows.
+Of Snakemake's output, only lines known to be routine are hidden, so a message from a newer Snakemake or from an
+executor still shows.
 """
 
+import json
 import re
 import subprocess
+import textwrap
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from contextlib import chdir, nullcontext
 from dataclasses import dataclass, field
 from difflib import get_close_matches
 from pathlib import Path
 from typing import TextIO
 
+from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
 from ptafp.cli.terminal import console
 from ptafp.common.errors import listing, suggestion
 from ptafp.common.files import no_such_file
+from ptafp.pipeline.provenance import warnings_behind, why_stale
 
 # Each of these hides its line, and the indented lines below it.
 _ROUTINE = re.compile(
@@ -41,6 +47,8 @@ _MOST_STALE = 3  # results whose reason for being made again is shown; the first
 _QUIET_S = 30  # between lines of progress, where they go to a file
 _OUR_FLAGS = ("--full-output", "--snakemake-help")
 _LOG_LINES = 12  # enough for the end of a traceback
+_COLOURS = {"quiet": "bold", "found": "bold green", "doubtful": "bold yellow"}
+_MOST_WARNINGS = 12  # about half a terminal
 
 
 @dataclass
@@ -57,9 +65,9 @@ class Outcome:
 class _Progress:
     """A bar in a terminal, and otherwise a line now and then."""
 
-    def __init__(self) -> None:
+    def __init__(self, is_shown: bool) -> None:
         columns = "Steps", BarColumn(), MofNCompleteColumn(), TimeElapsedColumn(), TextColumn("{task.description}")
-        self.bar = Progress(*columns, console=console, disable=not console.is_terminal)
+        self.bar = Progress(*columns, console=console, disable=not (is_shown and console.is_terminal))
         self._task = self.bar.add_task("", visible=False)
         self._running: list[str] = []
         self._printed = -float("inf")
@@ -91,22 +99,16 @@ class Follower:
 
     def __init__(self, echo: TextIO | None) -> None:
         self.outcome = Outcome()
-        self._echo, self._progress = echo, _Progress()
+        self._echo, self._progress = echo, _Progress(is_shown=echo is None)
         self._heading = ""  # the last line that was not indented
         self._shown: set[str] = set()
         self._stale = 0
         self._rule = ""  # the last that was named
 
     def follow(self, lines: Iterable[str]) -> Outcome:
-        self._progress.bar.disable |= self._echo is not None
-        if not self._progress.bar.disable:
-            self._progress.bar.start()
-        try:
+        with nullcontext() if self._progress.bar.disable else self._progress.bar:
             for line in lines:
                 self._read(line.rstrip("\n"))
-        finally:
-            if not self._progress.bar.disable:
-                self._progress.bar.stop()
         return self.outcome
 
     def _read(self, line: str) -> None:
@@ -157,9 +159,11 @@ def explain_refusal(refusal: str, command: list[str], folder: Path) -> str:
         return _unknown_target(target[1], command)
     if flags:
         flag = flags[1].split()[0].partition("=")[0]
+        if not flag.startswith("-"):
+            return f"'{flag}' stands between options. Put all targets first, as in `ptafp run {flag} --cores 2`."
         nearest = get_close_matches(flag, [*re.findall(r"\[(--[\w-]+)", refusal), *_OUR_FLAGS], n=1)
         hint = f"Did you mean '{nearest[0]}'?" if nearest else "See `ptafp run --help`."
-        return f"{flag} is no option of `ptafp run`. {hint}" if flag.startswith("-") else _late_target(flag)
+        return f"{flag} is no option of `ptafp run`. {hint}"
     if files:
         missing = [line.strip() for line in files[1].splitlines() if line.strip()]
         others = f" Also missing: {listing(missing[1:], 3)}." if missing[1:] else ""
@@ -167,10 +171,6 @@ def explain_refusal(refusal: str, command: list[str], folder: Path) -> str:
     if "may not contain wildcards" in refusal:
         return "That is a step, and no target. Name a data set or a file, as in `ptafp run results/NAME/limits.nc`."
     return refusal.rpartition(": error: ")[2].strip()
-
-
-def _late_target(word: str) -> str:
-    return f"'{word}' stands between options. Put all targets first, as in `ptafp run {word} --cores 2`."
 
 
 def _ask(command: list[str], *arguments: str) -> str:
@@ -200,3 +200,53 @@ def show_failures(outcome: Outcome, folder: Path) -> None:
             lines = (folder / log).read_text(encoding="utf-8", errors="replace").splitlines()
             console.print("\n".join(lines[-_LOG_LINES:]))
         console.print(f"The step {rule} failed. Its log is {folder / log}", style="red")
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What the Snakefile tells `ptafp run` as it ends."""
+
+    identities: dict[str, str] = field(default_factory=dict)  # of each result behind the targets, by its path
+    warnings: list[str] = field(default_factory=list)  # about the config
+    had_bad_input: bool = False
+
+    @classmethod
+    def read(cls, file: Path) -> "Plan":
+        """The file is empty if Snakemake was killed, or did not get to the Snakefile."""
+        return cls(**json.loads(file.read_text(encoding="utf-8") or "{}"))
+
+
+def show_ending(plan: Plan, folder: Path, succeeded: bool) -> None:
+    """Speak of the results behind the run's targets that are current, whenever their jobs ran."""
+    out = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
+    with chdir(folder):
+        current = [result for result, identity in plan.identities.items() if not why_stale(result, identity)]
+    for study in dict.fromkeys(Path(result).parts[1] for result in current if result.startswith("results/")):
+        root = folder / "results" / study
+        results = [folder / result for result in current if result.startswith(f"results/{study}/")]
+        if succeeded:
+            check = root / "noise_check.csv"
+            stored = [result for result in results if result.suffix == ".nc"]
+            _show_verdict(out, study, stored, check if check in results else None)
+        warnings = list(dict.fromkeys(plan.warnings + warnings_behind(results)))
+        if warnings[_MOST_WARNINGS:]:
+            warnings[_MOST_WARNINGS:] = [f"{len(warnings) - _MOST_WARNINGS} more are in the report and the logs."]
+        for warning in warnings:
+            out.print(f"Warning: {warning}", style="yellow")
+        for title, name in (("Figures", "figures/"), ("Report", "report.html")):
+            if succeeded and any(result.is_relative_to(root / name) for result in results):
+                out.print(f"{title} of {study}: {root}/{name}")
+
+
+def _show_verdict(out: Console, study: str, results: Sequence[Path], noise_check: Path | None) -> None:
+    if not results:
+        return
+    from ptafp.report.page import open_results, verdict_of  # these load xarray, which takes a moment
+
+    verdict = verdict_of(open_results(results), noise_check)
+    if verdict is None:
+        return
+    out.print(f"\n{study}: {verdict.headline}", style=_COLOURS[verdict.tone])
+    for label, words in verdict.findings.items():
+        line = f"  {label}: {words}"
+        out.print(textwrap.fill(line, min(out.width, 120), subsequent_indent="    ") if out.is_terminal else line)

@@ -19,8 +19,7 @@ from typing import Any
 
 import platformdirs
 
-from ptafp.cli.run_ending import Plan, show_ending
-from ptafp.cli.run_output import Follower, Outcome, explain_refusal, show_failures
+from ptafp.cli.run_output import Follower, Outcome, Plan, explain_refusal, show_ending, show_failures
 from ptafp.cli.terminal import console
 from ptafp.common.errors import InputError, suggestion
 from ptafp.common.files import make_folder, nearest_path, pipeline_folder, write_json
