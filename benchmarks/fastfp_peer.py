@@ -5,8 +5,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ptafp.api import modelled
 from ptafp.common.pulsar import array_interval
+from ptafp.reduction.modelled import modelled
 
 
 def pin_to_one_core() -> None:

@@ -34,7 +34,7 @@ def _case(data: str) -> tuple[list, object, ptafp.ModelOptions, dict[str, float]
     if data != "real":
         pulsars, values = store.load(data)
         return pulsars, values, arrays.SIMULATED_MODEL, values, 50
-    from ptafp.api import modelled
+    from ptafp.reduction.modelled import modelled
 
     pulsars = arrays.real(arrays.FIVE_REAL)
     model = modelled(pulsars, arrays.REAL_NOISE, arrays.REAL_MODEL)[1].red

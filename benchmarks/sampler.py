@@ -6,9 +6,9 @@ from pathlib import Path
 
 import ptafp
 from benchmarks.arrays import SIMULATED_MODEL, simulated
-from ptafp.api import modelled
 from ptafp.inference.convergence import effective_sizes
 from ptafp.inference.sampling.blocks import NoiseChain
+from ptafp.reduction.modelled import modelled
 
 
 def _ours(pulsars: list, options: ptafp.SamplerOptions) -> tuple[dict[str, float], ptafp.Chain]:

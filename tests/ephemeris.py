@@ -7,9 +7,9 @@ log likelihoods that the chain stores, and so without regard to where the chain'
 import numpy as np
 from scipy import optimize
 
-from ptafp.api import modelled
 from ptafp.likelihood.covariance import whiten
 from ptafp.likelihood.lanes import LaneSolver
+from ptafp.reduction.modelled import modelled
 from ptafp.reduction.reducer import reduce_realisations
 from tests import builders, dense
 

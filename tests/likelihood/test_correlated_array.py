@@ -5,9 +5,9 @@ import pytest
 from scipy import linalg
 
 import ptafp
-from ptafp.api import modelled
 from ptafp.likelihood.correlated import CorrelatedArray
 from ptafp.likelihood.solver import Solver
+from ptafp.reduction.modelled import modelled
 from ptafp.reduction.reducer import reduce_array
 from tests import builders, dense
 from tests.builders import MODEL

@@ -9,12 +9,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from ptafp.api import modelled
 from ptafp.likelihood.compiled import CompiledSolver
 from ptafp.likelihood.covariance import TooLoudError
 from ptafp.likelihood.jax_solver import JaxSolver
 from ptafp.likelihood.lanes import LaneSolver
 from ptafp.likelihood.solver import Solver
+from ptafp.reduction.modelled import modelled
 from ptafp.reduction.reducer import reduce_realisations
 from tests import builders, dense
 

@@ -8,7 +8,7 @@ import pytest
 import ptafp
 from ptafp.data.download import git_blob_sha1, read_manifest
 from ptafp.likelihood.lanes import LaneSolver
-from ptafp.pipeline.config import default_config
+from ptafp.pipeline.config import load_config
 
 DAY = 86400
 
@@ -18,7 +18,7 @@ def test_the_manifest_and_the_config_name_the_releases_files(shared, pytestconfi
     folder = shared / "data/ppta_dr3"
     assert {str(remote.file) for remote in manifest} == {str(path.relative_to(folder)) for path in folder.glob("*/*")}
     assert all(git_blob_sha1((folder / remote.file).read_bytes()) == remote.git_blob_sha1 for remote in manifest)
-    names = [path.rpartition("/")[2] for path in default_config().datasets["ppta_dr3"].noise]
+    names = [path.rpartition("/")[2] for path in load_config({}).datasets["ppta_dr3"].noise]
     assert names == sorted(path.name for path in (folder / "noise").iterdir())
 
 

@@ -8,11 +8,11 @@ import ptafp
 from ptafp.common.files import pipeline_folder
 from ptafp.pipeline import plan
 from ptafp.pipeline.batches import indices
-from ptafp.pipeline.config import default_config, load_config
+from ptafp.pipeline.config import load_config
 from ptafp.pipeline.schema import read_settings
 from tests import builders
 
-DEFAULT = default_config()
+DEFAULT = load_config({})
 TEXT = "seed: 7\nsimulation:\n  pulsars: [J1909-3744, B1855+09]\ncorrelations:\n  frequency_hz: 1e-8\ndevice: cpu\n"
 FORMS = builders.SAVED_AS | {
     "capitals": lambda text: text.upper().encode(),

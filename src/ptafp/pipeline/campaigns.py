@@ -11,7 +11,6 @@ from ptafp.calibration.campaign.plan import make_plan
 from ptafp.calibration.campaign.summary import summarise
 from ptafp.calibration.forecast import side_by_side, table_search
 from ptafp.common import store
-from ptafp.common.messages import collected
 from ptafp.pipeline import provenance
 from ptafp.pipeline.batches import indices
 from ptafp.pipeline.reductions import noise_draws
@@ -19,7 +18,7 @@ from ptafp.pipeline.settings import ArraySettings
 from ptafp.searches.options import DrawOptions
 from ptafp.searches.results import write_result
 from ptafp.searches.search import Search
-from ptafp.searches.stored_warnings import with_warnings
+from ptafp.searches.stored_warnings import keeps_warnings, with_warnings
 
 
 def plan_dataset(
@@ -47,10 +46,9 @@ def compute_block(plan: str, method: str, batch: str, block: str) -> None:
     store.save(block, run_block(store.load(plan), method, indices(batch)))
 
 
+@keeps_warnings
 def _gathered(plan: str, blocks: Sequence[str]) -> xr.Dataset:
-    with collected() as warnings:
-        result = summarise(store.load(plan), [store.load(block) for block in blocks])
-    return with_warnings(result, warnings)
+    return summarise(store.load(plan), [store.load(block) for block in blocks])
 
 
 def _write(found: xr.Dataset, result: str) -> None:

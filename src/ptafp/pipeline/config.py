@@ -35,10 +35,6 @@ def load_config(overrides: Settings) -> Config:
     return config
 
 
-def default_config() -> Config:
-    return _typed(_default_settings())
-
-
 def paper_config() -> Config:
     """The defaults, with the further analyses of the paper's study."""
     return _typed(merged(_default_settings(), read_settings(pipeline_folder() / "config/paper.yaml")))

@@ -55,10 +55,9 @@ def simulation_figures(config: Config) -> list[Figure]:
         for kind in kinds:
             if kind.table not in unasked and kind.applies(analysis, config.scenarios[analysis.scenario]):
                 figures.append(Figure(f"{name}_{kind.name}", kind.kind, kind.table.format(analysis=name)))
-    if config.detection_rates:
-        figures.append(Figure("detection_rates", "detection_rates", figure_kinds()["detection_rates"].table))
-    if config.forecast:
-        figures.append(Figure("forecast", "forecast", figure_kinds()["forecast"].table))
+    for name in ("detection_rates", "forecast"):
+        if getattr(config, name):
+            figures.append(Figure(name, name, figure_kinds()[name].table))
     return _distinct(figures)
 
 

@@ -14,7 +14,6 @@ from ptafp.calibration.simulation.scenario import source_residuals
 from ptafp.common.code import code_hash
 from ptafp.common.digests import digest
 from ptafp.common.files import write_json
-from ptafp.common.messages import collected
 from ptafp.common.options import from_plain, named_files
 from ptafp.common.plugins import plugin_files
 from ptafp.common.pulsar import array_interval
@@ -41,7 +40,7 @@ from ptafp.searches.fp.optimal import optimal_snr
 from ptafp.searches.record import REGISTERED
 from ptafp.searches.results import write_dataset
 from ptafp.searches.search import Search
-from ptafp.searches.stored_warnings import with_warnings
+from ptafp.searches.stored_warnings import keeps_warnings
 
 log = logging.getLogger(__name__)
 
@@ -108,10 +107,8 @@ class Batch:
         shared = provenance.identity_of(self.rows, self.scenario.injected, self.analysis, settings, code)
 
         def make(index: int, path: Path, fingerprint: str) -> None:
-            with collected() as warnings:
-                result = compute(index)
-            result = result.assign_attrs(fingerprint=fingerprint, **self.realisations[index].truth["source"])
-            write_dataset(path, with_warnings(result, warnings))
+            result, source = keeps_warnings(compute)(index), self.realisations[index].truth["source"]
+            write_dataset(path, result.assign_attrs(fingerprint=fingerprint, **source))
             log.info("Scanned %s", path)
 
         made = {}
@@ -187,8 +184,7 @@ def follow_up(batch: Batch, name: str, section: dict[str, Any], draws: int, mani
         batch.frequency_hz = frequency_grid(statistic.frequencies_of(options, span_s), span_s)
 
     def compute(index: int) -> xr.Dataset:
-        folder = member(manifest, index)
-        return statistic.compute(batch.search(index, draws, "cpu"), options, out=folder)
+        return statistic.compute(batch.search(index, draws, "cpu"), options, out=member(manifest, index))
 
     code = code_hash(*plugin_files(f"statistic:{name}"))
     batch.update(manifest, f"{name}.nc", (options, draws, code, list(map(digest, named_files(options)))), compute)

@@ -5,9 +5,9 @@ import pytest
 import xarray as xr
 from scipy import stats
 
-from ptafp.api import modelled
 from ptafp.likelihood.products import of_realisations
 from ptafp.pipeline import summaries
+from ptafp.reduction.modelled import modelled
 from ptafp.reduction.reducer import reduce_realisations
 from tests import builders, dense
 
