@@ -67,3 +67,27 @@ install_peers() {
     can_import "sksparse.cholmod, enterprise.signals.signal_base, enterprise_extensions, fastfp, la_forge.core" || return
     recipe peers > "$VENV/peers.installed"
 }
+
+# tempo2 comes from conda-forge into a folder of .venv, and libstempo is compiled against it.
+install_tempo2() {
+    local prefix="$VENV/tempo2" manager site
+    manager=$(command -v micromamba || command -v mamba || command -v conda) || true
+    if [ ! -f "$prefix/include/tempo2.h" ]; then
+        [ -n "$manager" ] || return
+        echo "Installing tempo2 from conda-forge, and libstempo. This takes a minute, once." >&2
+        rm -rf "$prefix"
+        "$manager" create --quiet --yes --prefix "$prefix" --override-channels --channel conda-forge tempo2 >&2 || return
+    fi
+    # Without $TEMPO2, importing libstempo fails, and with it enterprise. Python runs this line whenever it starts.
+    site=$("$VENV/bin/python" -c 'import sysconfig; print(sysconfig.get_path("purelib"))')
+    echo 'import os, sys; os.environ["TEMPO2"] = os.environ.get("TEMPO2") or sys.prefix + "/tempo2/share/tempo2"' \
+        > "$site/tempo2_runtime.pth"
+    # libstempo only calls tempo2, so optimising it would gain nothing and double the time that it takes to compile.
+    # A build in pip's cache would be linked to the tempo2 of another checkout.
+    TEMPO2_PREFIX="$prefix" CFLAGS="-O0 -g0" CXXFLAGS="-O0 -g0" PIP_NO_CACHE_DIR=1 install_locked tempo2 || return
+    can_import libstempo.toasim && return
+    # One that is installed and cannot be imported may break enterprise too.
+    rm "$VENV/tempo2.installed"
+    "$VENV/bin/python" -m pip uninstall --quiet --yes libstempo
+    return 1
+}

@@ -3,6 +3,7 @@
     python envs/update.py
 
 Locking needs uv on the PATH. It keeps the versions that are locked already; delete a lock file to upgrade.
+tempo2.lock is kept by hand, because libstempo cannot be resolved without tempo2.
 """
 
 import re
@@ -41,16 +42,20 @@ def conda_environments() -> dict[str, str]:
     project = tomllib.loads((ENVS.parent / "pyproject.toml").read_text())["project"]
     names = {re.split("[>=]", requirement)[0] for requirement in project["dependencies"]}
     pins = [line for line in (ENVS / "base.lock").read_text().splitlines() if line.split("==")[0] in names]
+    peers = (ENVS / "peers.lock").read_text().splitlines()
+    readers = [line for line in peers if line.startswith(("enterprise-pulsar==", "scikit-sparse=="))]
+    readers += (ENVS / "tempo2.lock").read_text().splitlines()
     contents = {
         "base": ([], pins),
-        "libstempo": (["tempo2", "libstempo>=2.5"], pins),
+        # For the libstempo engine, the tempo2 route and enterprise's pickles. pip compiles libstempo and scikit-sparse.
+        "libstempo": (["tempo2", "suitesparse", "cxx-compiler"], pins + readers),
         "gpu": ([], [pin.replace("jax==", "jax[cuda12]==") for pin in pins]),
     }
     return {
         name: HEADER
         + yaml.safe_dump(
             {
-                "channels": ["conda-forge", "nodefaults"],
+                "channels": ["conda-forge"],
                 "dependencies": ["python=3.11", "pip", *conda, {"pip": pip}],
             },
             width=200,

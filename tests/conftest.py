@@ -1,4 +1,4 @@
-import importlib
+import importlib.util
 import os
 import subprocess
 import sys
@@ -17,6 +17,15 @@ def pytest_collection_modifyitems(items):
     items.sort(key=lambda item: item.path.name != "test_fresh.py")
 
 
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    """In CI, a test that would skip fails."""
+    report = yield
+    if report.skipped and os.environ.get("CI") and not hasattr(report, "wasxfail"):
+        report.outcome, report.longrepr = "failed", f"No test may skip when CI is set. {report.longrepr[2]}"
+    return report
+
+
 @pytest.fixture(scope="session", autouse=True)
 def cache(tmp_path_factory):
     """One new cache for all workers, so that each pulsar is read once."""
@@ -33,13 +42,20 @@ def shared():
 
 
 @pytest.fixture(scope="session")
+def tempo2():
+    """libstempo, and tempo2's runtime files."""
+    if not (os.environ.get("TEMPO2") and importlib.util.find_spec("libstempo")):
+        pytest.skip("needs tempo2 and libstempo: run ./check --all")
+
+
+@pytest.fixture(scope="session")
 def peers():
-    """enterprise, enterprise_extensions, fastfp and la_forge. In CI their absence is a failure."""
+    """enterprise, enterprise_extensions, fastfp and la_forge."""
     try:
         for name in ("enterprise.signals.signal_base", "enterprise_extensions", "fastfp", "la_forge.core"):
             importlib.import_module(name)
     except ImportError as error:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"the peers are not installed: {error}")
+        pytest.skip(f"the peers are not installed: {error}")
 
 
 @pytest.fixture

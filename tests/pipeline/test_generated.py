@@ -22,7 +22,7 @@ def test_locks_and_conda_environments_follow_the_dependencies(pytestconfig):
     }
     for name, text in conda_environments().items():
         assert (root / f"envs/{name}.yaml").read_text() == text
-        assert {re.split(r"[\[=]", pin)[0] for pin in yaml.safe_load(text)["dependencies"][-1]["pip"]} == names
+        assert {re.split(r"[\[=]", pin)[0] for pin in yaml.safe_load(text)["dependencies"][-1]["pip"]} >= names
     for name in ("dev", "peers"):
         pins = [
             {line.split(" ;")[0] for line in (root / f"envs/{n}.lock").read_text().splitlines()} for n in ("base", name)
