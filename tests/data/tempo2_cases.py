@@ -119,8 +119,6 @@ class Case:
 
 
 def orbit(rule, model, lines, **more):
-    if "KOM" in lines:
-        more["tolerance_ns"] = 10  # T2 has the orbit's own parallax too
     return Case(rule, f"{PAR}BINARY {model}\n{lines}", **more)
 
 
@@ -154,7 +152,7 @@ CASES = {
     "DD": orbit("Orbits", "DD", ECCENTRIC + "OMDOT 0.01 1\nGAMMA 1e-5\nM2 0.3 1\nSINI 0.9 1\nA0 1e-5\n"),
     "DDS": orbit("Orbits", "DDS", ECCENTRIC + "M2 0.3 1\nSHAPMAX 3\n"),
     "DDGR": orbit("Orbits", "DDGR", ECCENTRIC + "M2 0.3\nMTOT 1.7\n"),
-    "ELL1k": orbit("Orbits", "ELL1k", CIRCULAR + "OMDOT 0.5\n", tolerance_ns=20),
+    "ELL1k": orbit("Orbits", "ELL1k", CIRCULAR + "OMDOT 0.5\n"),
     "T2, eccentric": orbit("Orbits", "T2", ECCENTRIC + "DR 1e-5\nDTH 1e-3\nA0 1e-6\nB0 1e-6\nH3 1e-6\nSTIG 0.5\n"),
     "T2, circular": orbit("Orbits", "T2", CIRCULAR + "OMDOT 0.5\nH3 1e-6\n"),
     "rates": orbit("Orbital rates", "DD", ECCENTRIC + "PBDOT 2.5 1\nXPBDOT 1e-12\nXDOT 0.03 1\nEDOT 0.002 1\n"),
@@ -191,6 +189,7 @@ CASES = {
         KOPEIKIN + "KIN 31\nKOM 5\n",
         tempo2_par=PAR + f"BINARY T2\n{KOPEIKIN}KIN 31\nKOM 5\nSINI KIN\n",
         fitting=True,
+        tolerance_ns=10,  # T2 has the orbit's own parallax too
     ),
     "jumps": Case(
         "JUMP",
@@ -281,8 +280,8 @@ def design_summary(design):
     """The rank, and what a fit leaves of a fixed vector. Together they pin down the space that the columns span."""
     lengths = np.linalg.norm(design, axis=0)
     basis = linalg.orth(design[:, lengths > 0] / lengths[lengths > 0], rcond=1e-12)
-    probe = np.random.default_rng(2).standard_normal(len(design))
-    return basis.shape[1], probe - basis @ (basis.T @ probe)
+    vector = np.random.default_rng(2).standard_normal(len(design))
+    return basis.shape[1], vector - basis @ (basis.T @ vector)
 
 
 def runtime_in(folder):
@@ -305,6 +304,32 @@ def run_tempo2(case, mjds):
         assert done.returncode == 0, done.stdout + done.stderr
         with np.load(folder / "out.npz") as found:
             return {key: found[key][found["deleted"] == 0] for key in ("residuals_s", "errors_us", "design")}
+
+
+# libstempo takes a second to import. So one process imports it, and forks for each par file.
+_RUN_MANY = """
+import os, runpy, sys
+import libstempo
+main = runpy.run_path(sys.argv[1])["main"]
+for name in sys.argv[2:]:
+    if not os.fork():
+        main(f"{name}.par", "a.tim", "100", f"{name}.npz")
+        os._exit(0)
+    assert os.wait()[1] == 0, open(f"{name}.par").read()
+"""
+
+
+def run_many(pars, files):
+    """tempo2's residuals and design matrix for each of several par files, with one tim file."""
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        write(folder, "", files | {f"{index}.par": par for index, par in enumerate(pars)})
+        runtime_in(folder)
+        command = [sys.executable, "-c", _RUN_MANY, tempo2_child.__file__, *map(str, range(len(pars)))]
+        environment = os.environ | {"TEMPO2": name, "MALLOC_MMAP_THRESHOLD_": "65536"}
+        done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
+        assert done.returncode == 0, done.stdout[-2000:] + done.stderr
+        return [dict(np.load(folder / f"{index}.npz")) for index in range(len(pars))]
 
 
 def tempo2_values(case):

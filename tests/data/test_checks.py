@@ -68,12 +68,13 @@ def test_a_choice_of_convention_is_reported(name, message, tmp_path, caplog):
     assert message in caplog.text
 
 
+@pytest.mark.slow
 def test_parallel_readers_report_toas_past_the_end_of_a_clock_file(tmp_path, caplog):
     write(tmp_path, PAR, PLAIN(MJDS))
     (tmp_path / "clock/gps2utc.clk").write_text("# UTC(GPS) UTC\n50000 0\n55000 1e-7\n")
     padding = "# enough text to make workers worth starting\n" * 12000
-    for stem, name in (("a", "J1234-7007"), ("b", "J1234-7008"), ("c", "J1234-7009")):
-        (tmp_path / f"{stem}.par").write_text(PAR.replace("J1234-7007", name))
+    for stem, minutes in (("a", "07"), ("b", "08"), ("c", "09")):
+        (tmp_path / f"{stem}.par").write_text(PAR.replace("-7007", f"-70{minutes}").replace(":07:", f":{minutes}:"))
         (tmp_path / f"{stem}.tim").write_text(PLAIN(MJDS)["a.tim"] + padding)
     pulsars = ptafp.read_pulsars(tmp_path, ptafp.ReadOptions(clock_dir=str(tmp_path / "clock")), workers=2)
     assert len(pulsars) == 3
@@ -114,9 +115,9 @@ def test_downloaded_clock_files_give_the_same_residuals(tmp_path, monkeypatch):
             ptafp.read_pulsars(tmp_path / "a.par")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["jumps", "repeated flags", "tempo's DDK", "included", "limits", "ecliptic"])
-def test_the_tempo2_route_agrees_with_pint(name, tmp_path, monkeypatch):
-    pytest.importorskip("libstempo")
+def test_the_tempo2_route_agrees_with_pint(tempo2, name, tmp_path, monkeypatch):
     case = CASES[name]
     ours = read(tmp_path, case.par, case.files(STORED[name].get("mjds", MJDS)))
     monkeypatch.setenv("TEMPO2", str(runtime_in(tmp_path)))
@@ -186,15 +187,31 @@ def test_tim_files_are_refused_without_extended_precision(tmp_path, monkeypatch)
         read(tmp_path, PAR, PLAIN(MJDS))
 
 
-@pytest.mark.parametrize("package", ["pint", "tempo2"])
-def test_bipm_without_a_year_is_the_default_version_by_both_routes(package, tmp_path, monkeypatch):
+@pytest.mark.parametrize("package", ["pint", pytest.param("tempo2", marks=pytest.mark.slow)])
+def test_bipm_without_a_year_is_the_default_version_by_both_routes(package, tmp_path, monkeypatch, request):
     monkeypatch.setattr("ptafp.data.clocks.bipm_default", "BIPM2020")
     plain = read(tmp_path, PAR, PLAIN(MJDS))
     named = read(tmp_path, PAR + "CLK TT(BIPM2020)\n", PLAIN(MJDS))
     if package == "tempo2":
-        pytest.importorskip("libstempo")
+        request.getfixturevalue("tempo2")
         monkeypatch.setenv("TEMPO2", str(runtime_in(tmp_path)))
     found = read(tmp_path, PAR + "CLK TT(BIPM)\n", PLAIN(MJDS), timing_package=package)
     assert np.abs(named.residuals_s - plain.residuals_s).max() > 3e-7
     np.testing.assert_allclose(found.residuals_s, named.residuals_s, rtol=0, atol=2e-8)
     assert "the par file names no version of TT(BIPM), so TT(BIPM2020) is used" in found.notes
+
+
+def test_a_clock_file_that_goes_back_in_time(tmp_path):
+    def with_clock(rows):
+        files = PLAIN(MJDS)
+        write(tmp_path, PAR, files)
+        (tmp_path / "clock/pks2gps.clk").write_text(f"# UTC(PKS) UTC(GPS)\n50000 1e-5\n{rows}60000 3e-5\n")
+        options = ptafp.ReadOptions(clock_dir=str(tmp_path / "clock"))
+        return ptafp.read_pulsars([tmp_path / "a.par", tmp_path / "a.tim"], options)[0]
+
+    day = int(float(MJDS[9])) + 1
+    found = with_clock(f"{day} 1e-5\n{day - 1} 3e-5\n")
+    np.testing.assert_array_equal(found.residuals_s, with_clock(f"{day} 1e-5\n{day}.0001 3e-5\n").residuals_s)
+    assert f"covers MJD {day - 1}.0 to {day}.0 twice, and some TOAs lie there" in " ".join(found.notes)
+    with pytest.raises(ptafp.InputError, match="out of order"):
+        with_clock(f"{day} 1e-5\n{day - 1000} 3e-5\n")

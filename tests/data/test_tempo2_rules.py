@@ -20,7 +20,25 @@ def read(folder, par, files, **options):
     return ptafp.read_pulsars([folder / "a.par", folder / "a.tim"], options)[0]
 
 
-@pytest.mark.parametrize("name", CASES)
+# These reach every module of the reader.
+QUICK = (
+    "defaults",
+    "DD",
+    "T2 with KIN",
+    "large e",
+    "H4",
+    "jumps",
+    "DMX",
+    "dips",
+    "included",
+    "columns",
+    "pulse numbers",
+)
+
+
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=[] if name in QUICK else pytest.mark.slow) for name in CASES]
+)
 def test_a_row_gives_tempo2s_values(name, tmp_path):
     case, theirs = CASES[name], STORED[name]
     pulsar = read(tmp_path, case.par, case.files(theirs.get("mjds", MJDS)))
@@ -58,7 +76,6 @@ REFUSED_WORDS = [
         ("TRACK 30", "TRACK 30"),
         ("START 55000 2", "START with a flag of 2"),
         ("BINARY MSS", "BINARY MSS"),
-        (f"KOM 85\nKIN 71\nBINARY T2\n{CIRCULAR}", "KOM with EPS1 and EPS2"),
         (f"KIN STIG\nBINARY T2\n{CIRCULAR}", "KIN STIG"),
     ],
 )

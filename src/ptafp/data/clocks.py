@@ -1,7 +1,9 @@
 """Clock corrections, from the user's folder or through PINT's download."""
 
 import fcntl
+import io
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
@@ -16,7 +18,11 @@ from ptafp.common.files import cache_folder, make_folder
 from ptafp.common.units import Array
 from ptafp.data.parfile import ParFile
 
+_Overlaps = Sequence[tuple[float, float]]  # the ranges of MJD that a clock file covers twice
 _TT_MINUS_TAI_S = 32.184
+# Molonglo's released file goes back by a day. A much longer step is a mistyped date, which would hide many rows.
+_LONGEST_OVERLAP_DAYS = 10
+_ROW = re.compile(r"^[ \t]*(\d+\.?\d*)(?=[ \t])", re.MULTILINE)
 
 
 @dataclass(frozen=True)
@@ -76,7 +82,13 @@ def _site_links(site: Any) -> list[_Link]:
 
 def _evaluate(link: _Link, times: Any, folder: str | None, as_tempo2: bool, notes: list[str]) -> Array:
     """Interpolate. tempo2 runs on towards a made-up last row, where PINT stays at the last true value."""
-    clock = _downloaded(link, times) if folder is None else _from_folder(link, folder)
+    clock, overlaps = (_downloaded(link, times), ()) if folder is None else _from_folder(link, folder)
+    for first, last in overlaps:
+        if ((times.mjd >= first) & (times.mjd <= last)).any():
+            notes.append(
+                f"the clock file {link.name} covers MJD {first:.1f} to {last:.1f} twice, and some TOAs lie there. "
+                "Its earlier rows are used"
+            )
     mjd, seconds = clock.time.mjd, clock.clock.to_value("s")
     true_rows = len(mjd) - link.has_made_up_end
     if true_rows < 1:
@@ -94,7 +106,7 @@ def _evaluate(link: _Link, times: Any, folder: str | None, as_tempo2: bool, note
     return np.asarray(correction)
 
 
-def _from_folder(link: _Link, folder: str) -> Any:
+def _from_folder(link: _Link, folder: str) -> tuple[Any, _Overlaps]:
     name, form = link.name, link.form
     layouts = ("tempo/clock", "T2runtime/clock") if form == "tempo" else ("T2runtime/clock",)
     places = [Path(folder, layout, name) for layout in (*layouts, "clock", "")]
@@ -108,12 +120,29 @@ def _from_folder(link: _Link, folder: str) -> Any:
 
 
 @lru_cache(maxsize=32)
-def _parsed(file: Path, content: bytes, form: str) -> Any:
+def _parsed(file: Path, content: bytes, form: str) -> tuple[Any, _Overlaps]:
     """`content` is there so that a file that has changed is read again."""
     try:
-        return ClockFile.read(file, format=form, friendly_name=file.name)
+        text, overlaps = _in_order(content.decode(errors="replace")) if form == "tempo2" else ("", ())
+        return ClockFile.read(io.StringIO(text) if overlaps else file, format=form, friendly_name=file.name), overlaps
     except Exception as error:
         raise InputError(f"{file}: is not a clock file in {form}'s format ({error}). Replace it.") from error
+
+
+def _in_order(text: str) -> tuple[str, _Overlaps]:
+    """tempo2 takes rows that go back in time, and PINT does not. Each is moved to the latest date before it."""
+    latest, overlaps = 0.0, []
+
+    def moved(row: re.Match[str]) -> str:
+        nonlocal latest
+        mjd = float(row[1])
+        latest = max(latest, mjd)
+        if not 0 < latest - mjd <= _LONGEST_OVERLAP_DAYS:
+            return row[0]
+        overlaps.append((mjd, latest))
+        return repr(latest)
+
+    return _ROW.sub(moved, text), overlaps
 
 
 def _downloaded(link: _Link, times: Any) -> Any:

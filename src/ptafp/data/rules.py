@@ -43,15 +43,19 @@ _PAR = (
      "`SIFUNC 2` at its values. Other modes, or a fit flag, are refused."),
     ("Orbits", PINT, r"BINARY|PB|A1|ECC|OM|T0|TASC|EPS[12]|OMDOT|GAMMA|DR|DTH|A0|B0|SHAPMAX|MTOT|XOMDOT",
      "BT, BTX, DD, DDH, DDK, DDS, DDGR, ELL1, ELL1H and ELL1k. T2 becomes the one that its parameters describe. "
-     "A parameter that tempo2's model does not use is left out, with a warning."),
+     "A parameter that tempo2's model does not use is left out, with a warning. `OM` counts even if `ECC` is zero or "
+     "missing. The design columns are tempo2's, of first order in the orbital speed."),
     ("Orbital rates", PINT, r"X?PBDOT|A1DOT|EDOT|EPS[12]DOT", "A value above 1e-7 is in units of 1e-12."),
-    ("Orbital frequencies", PINT, r"FB\d+", "With `PB` in place of `FB0`, FB0 = 1/PB."),
+    ("Orbital frequencies", PINT, r"FB\d+",
+     "In BTX and ELL1, `FB0` displaces `PB` and `FB1` displaces `PBDOT`, with a warning. With `PB` in place of `FB0`, "
+     "FB0 = 1/PB. tempo2's other models use frequencies only where there is no `PB`."),
     ("ELL1's order", PTAFP, r"", "First order in the eccentricity, where PINT goes to the third."),
     ("Shapiro delay", PTAFP, r"M2|SINI", "Negative values are used as they are. `SINI` is cut at ±1."),
     ("Orthometric Shapiro delay", PTAFP, r"H[34]|STIG|NHARM",
      "In ELL1 orbits, from the third harmonic on. With `H4` it ends at `NHARM`, by default the fourth."),
-    ("Kopeikin terms", PINT, r"KIN|KOM|K96",
-     "T2, and tempo's DDK, give IAU angles, which become 180° − KIN and 90° − KOM. Refused in an ELL1 orbit."),
+    ("Kopeikin terms", PTAFP, r"KIN|KOM|K96",
+     "T2, and tempo's DDK, give IAU angles. T2 has the terms in circular orbits too, and only with a proper motion. "
+     "`PX` may be missing or negative. A DDK orbit with a positive `PX` goes to PINT, with 180° − KIN and 90° − KOM."),
     ("JUMP", PTAFP, r"JUMP",
      "By `-flag value`, `NAME` (any part of it), `MJD` or `FREQ` (up to but without the end). Fitted if no value "
      "follows."),

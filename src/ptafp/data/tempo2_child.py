@@ -17,9 +17,10 @@ def main(par: str, tim: str, most_toas: str, out: str) -> None:
     for name, mjd in (("START", pulsar.stoas.min()), ("FINISH", pulsar.stoas.max())):
         if not pulsar[name].fit:
             pulsar[name].val = mjd
-    for name in pulsar.pars():
-        if name.startswith("DMXR"):  # tempo2 passes over such a fit flag, but libstempo stops at it
-            pulsar[name].fit = False
+    # tempo2 passes over these fit flags, but libstempo stops at them.
+    unfitted = [name for name in pulsar.pars() if name in ("SHAPMAX", "XOMDOT", "DTH", "A0", "B0")]
+    for name in [*unfitted, *(name for name in pulsar.pars() if name.startswith("DMXR"))]:
+        pulsar[name].fit = False
     is_ecliptic = "ELONG" in pulsar.pars(which="set")
     angles = [float(pulsar[name].val) for name in (("ELONG", "ELAT") if is_ecliptic else ("RAJ", "DECJ"))]
     radio_mhz = pulsar.ssbfreqs() / 1e6  # also brings the barycentric times up to date
@@ -34,6 +35,7 @@ def main(par: str, tim: str, most_toas: str, out: str) -> None:
         errors_us=pulsar.toaerrs,
         deleted=pulsar.deleted,
         fd_jumps=sum(name.startswith("FDJUMP") for name in pulsar.pars(which="set")),
+        unfitted=np.array(unfitted, dtype=str),
         angles=angles,
         is_ecliptic=is_ecliptic,
     )

@@ -44,6 +44,8 @@ def time_with_tempo2(
     notes.append("timed by tempo2, with the clock files in $TEMPO2" + ", not --clock-dir" * bool(options.clock_dir))
     chosen_lines = [_ephemeris_line(par, options.ephemeris, notes), f"CLK {time_scale(par, notes)}"]
     found = _run(par, _par_text(conventions, chosen_lines), tim_path, notes)
+    if found["unfitted"].size:
+        notes.append(f"tempo2 cannot fit {listing(found['unfitted'])}, which is not marginalised")
     fd_jumps = [words for words in par.timing if re.fullmatch(r"FDJUMP(\d+|DM)|FD\d+JUMP", words[0])]
     if found["fd_jumps"] < len(fd_jumps):
         keywords = listing(dict.fromkeys(words[0] for words in fd_jumps))
@@ -91,6 +93,8 @@ def _par_text(conventions: Conventions, chosen_lines: list[str]) -> str:
             keyword = standard(keyword)
         if keyword in ("KIN", "KOM") and conventions.iau_angles and par.value("BINARY") == "DDK":
             values[0] = str((180 if keyword == "KIN" else 90) - exact(values[0]))
+        if keyword == "BINARY":  # the par reader has put it in capitals
+            values = [value.replace("ELL1K", "ELL1k") for value in values]
         if "JUMP" in keyword and len(values) == (4 if values and values[0].upper() in ("MJD", "FREQ") else 3):
             values.append("0")  # tempo2 would take a missing fit flag from the line before
         if not _NOT_FOR_TEMPO2.fullmatch(keyword):
