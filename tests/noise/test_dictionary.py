@@ -6,6 +6,7 @@ import pytest
 
 import ptafp
 from ptafp.common.pulsar import Labels
+from ptafp.noise.model import build_model
 from tests import builders
 from tests.builders import MODEL
 
@@ -189,3 +190,26 @@ def test_red_noise_that_is_left_out_of_a_par_file_leaves_the_pulsar_without():
     pulsars = [replace(p, par_noise=("TNREDAMP -13", "TNREDGAM 3")) for p in PULSARS]
     options = replace(MODEL, par_noise=True, ignore_noise=("*red_noise*",))
     assert ptafp.prepare(pulsars, NOISE, options).array.model.parameters == ("gw_gamma", "gw_log10_A")
+
+
+def test_values_of_pulsars_that_are_not_analysed_are_reported(caplog):
+    assert_same(NOISE | {"J0437-4715_efac": 1.0, "J0437-4715_red_noise_gamma": 3})
+    assert "the values for J0437-4715 are not used" in caplog.text
+
+
+def test_eptas_files_of_component_counts(tmp_path):
+    first, second = (pulsar.name for pulsar in PULSARS[:2])
+    for kind, counts in {"red": (14, None), "dm": (25, 11), "chrom": (None, 7)}.items():
+        (tmp_path / f"{kind}_dict.json").write_text(json.dumps(dict(zip((first, second), counts, strict=True))))
+    options = ptafp.ModelOptions(unit_efac=True, chromatic_index=4)
+    processes = build_model(PULSARS[:2], [tmp_path], options).checked().red.processes
+    found = [{process.kind: process.components for process in processes[name]} for name in (first, second)]
+    assert found == [{"red_noise": 14, "dm_gp": 25}, {"dm_gp": 11, "chrom_gp": 7}]
+    with pytest.raises(ptafp.InputError, match=r"counts\.json: gives a number for each pulsar, and does not say"):
+        build_model(PULSARS[:2], [(tmp_path / "dm_dict.json").rename(tmp_path / "counts.json")], options)
+
+
+def test_a_free_spectrum_as_discovery_names_it():
+    options = ptafp.ModelOptions(0, common_components=2, spectra={"gw": "free_spectrum"}, unit_efac=True)
+    given = build_model(PULSARS, [{"crn_log10_rho(2)": [-7, -8]}], options).red.given
+    assert given == {"gw_log10_rho_0": -7, "gw_log10_rho_1": -8}

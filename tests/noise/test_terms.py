@@ -179,6 +179,7 @@ def test_a_density_without_a_pulsar_belongs_to_the_only_one_of_its_dictionary():
     assert [delays[p.name][0].values["n_earth"] for p in PULSARS] == [9, 2]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("spectrum", ["free_spectrum", "broken_powerlaw"])
 def test_every_statistic_is_unchanged_by_another_spectrum_of_the_same_variances(spectrum):
     pulsars = builders.array(4)

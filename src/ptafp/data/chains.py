@@ -1,18 +1,19 @@
-"""Noise chains: PTMCMC folders, npz, feather, CSV and la_forge cores."""
+"""Noise chains: PTMCMC folders, npz, feather, CSV, la_forge cores, and the results of QuickCW and bilby."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ptafp.common.errors import InputError, listing, reading
+from ptafp.common.errors import InputError, listing
 from ptafp.common.files import PathLike, existing_file, read_json
 from ptafp.common.formats import upgraded
-from ptafp.common.text import content_lines, read_text
+from ptafp.common.text import content_lines, is_number, read_text
 from ptafp.common.units import Array
-from ptafp.data.chain_table import LIKELIHOOD_NAMES, read_chain_table
+from ptafp.data.chain_table import LIKELIHOOD_NAMES, NOT_FINITE, read_chain_table, warn_of_text_columns
+from ptafp.data.layouts import reading_as
 
 PTMCMC_COLUMNS = ("lnpost", "lnlike", "chain_accept", "pt_chain_accept")
 CHAIN = "chain_1.txt"
@@ -86,8 +87,8 @@ def read_chain(path: PathLike, burn_in: float | None = None, model: int | None =
     file = chain_file(path)
     reader = _READERS.get(file.suffix.lower())
     if reader is None:
-        raise InputError(f"{file}: is not a chain. Give a PTMCMC folder or one of {listing(_READERS, 9)}.")
-    with reading(file, "a chain"):
+        raise InputError(f"{file}: is not a chain. Give a PTMCMC folder or one of {listing(_READERS, 12)}.")
+    with reading_as(file, "a chain", _CONTAINERS.get(reader)):
         chain = reader(file)
     return _one_model(chain if burn_in is None else replace(chain, burn_in=burn_in), model)
 
@@ -151,6 +152,11 @@ def _read_ptmcmc(file: Path) -> Chain:
         raise InputError(f"{file}: has no rows, so it is shorter than any burn-in. Run the sampler again.")
     if len(lines[-1][1].split()) != len(lines[0][1].split()):
         raise InputError(f"{file}, line {lines[-1][0]}: is truncated. Delete that line, or copy it again.")
+    if not all(is_number(word) or NOT_FINITE.fullmatch(word) for word in lines[0][1].split()):
+        raise InputError(
+            f"{file}, line {lines[0][0]}: is not a row of numbers, as in PTMCMC's chains. A table with a row of names "
+            "is read if it ends in .csv or .tsv."
+        )
     return _named_by_pars_file(file, np.loadtxt([line for _, line in lines], ndmin=2))
 
 
@@ -160,7 +166,7 @@ def _read_npz(file: Path) -> Chain:
     tables = [array for array in arrays.values() if array.ndim == 2]
     labels = [array for array in arrays.values() if array.dtype.kind in "SU"]
     if not tables:
-        return Chain(tuple(arrays), np.column_stack(list(arrays.values())).astype(float), str(file))
+        return _of_columns(file, arrays)
     if len(tables) > 1:
         raise InputError(f"{file}: holds several tables. Keep one, or store one named array per parameter.")
     if len(labels) == 1:
@@ -171,20 +177,60 @@ def _read_npz(file: Path) -> Chain:
 def _read_feather(file: Path) -> Chain:
     from pyarrow import feather
 
-    table = feather.read_table(file).to_pandas().select_dtypes("number")
-    return Chain(tuple(table.columns), table.to_numpy(float), str(file))
+    return _of_columns(file, dict(feather.read_table(file).to_pandas().items()))
+
+
+def _of_columns(file: Path, columns: Mapping[str, Any]) -> Chain:
+    """A chain from one array for each name."""
+    arrays = {str(name): np.asarray(values) for name, values in columns.items()}
+    numeric = {name: values for name, values in arrays.items() if values.ndim == 1 and values.dtype.kind in "fiu"}
+    if len({len(values) for values in numeric.values()}) != 1:
+        raise InputError(
+            f"{file}: is not laid out as a chain, which has a column of numbers for each parameter, all of one length. "
+            f"It has {listing(arrays, 4) or 'nothing'}."
+        )
+    warn_of_text_columns(file, [name for name in arrays if name not in numeric])
+    return Chain(tuple(numeric), np.column_stack(list(numeric.values())).astype(float), str(file))
 
 
 def _read_csv(file: Path) -> Chain:
     return Chain(*read_chain_table(file), str(file))
 
 
-def _read_core(file: Path) -> Chain:
+def _read_hdf5(file: Path) -> Chain:
     import h5py
 
-    with h5py.File(file) as core:
-        chain = Chain(tuple(core["params"].asstr()[:]), core["chain"][:], str(file))
-        return replace(chain, burn_in=int(core["metadata/burn"][()])) if "metadata/burn" in core else chain
+    with h5py.File(file) as stored:
+        if "params" in stored and "chain" in stored:  # la_forge
+            chain = Chain(tuple(stored["params"].asstr()[:]), stored["chain"][:], str(file))
+            return replace(chain, burn_in=int(stored["metadata/burn"][()])) if "metadata/burn" in stored else chain
+        if "par_names" in stored and "samples_cold" in stored:
+            # QuickCW has a chain for each temperature, the coldest first. Its likelihood is with a source, and is left.
+            return Chain(tuple(stored["par_names"].asstr()[:]), stored["samples_cold"][0].astype(float), str(file))
+        if isinstance(stored.get("posterior"), h5py.Group):
+            parts = stored["posterior"].items()
+            return _of_bilby(file, {name: part[()] if isinstance(part, h5py.Dataset) else None for name, part in parts})
+        raise _unknown_layout(file, stored)
+
+
+def _read_json(file: Path) -> Chain:
+    stored = read_json(file)
+    posterior = stored.get("posterior") if isinstance(stored, dict) else None
+    if not isinstance(posterior, dict) or not isinstance(posterior.get("content"), dict):
+        raise _unknown_layout(file, stored if isinstance(stored, dict) else ())
+    return _of_bilby(file, posterior["content"])
+
+
+def _of_bilby(file: Path, posterior: Mapping[str, Any]) -> Chain:
+    """These samples have no burn-in. A nested sampler's are in order of likelihood, so to drop some would bias them."""
+    return replace(_of_columns(file, posterior), burn_in=0)
+
+
+def _unknown_layout(file: Path, parts: Iterable[str]) -> InputError:
+    return InputError(
+        f"{file}: is not laid out as a chain of la_forge, QuickCW or bilby: it has {listing(parts, 4) or 'no names'}. "
+        "If it is a chain, save it as a CSV file with a column for each parameter."
+    )
 
 
 _READERS: dict[str, Callable[[Path], Chain]] = {
@@ -193,7 +239,9 @@ _READERS: dict[str, Callable[[Path], Chain]] = {
     ".feather": _read_feather,
     ".csv": _read_csv,
     ".tsv": _read_csv,
-    ".core": _read_core,
-    ".h5": _read_core,
-    ".hdf5": _read_core,
+    ".core": _read_hdf5,
+    ".h5": _read_hdf5,
+    ".hdf5": _read_hdf5,
+    ".json": _read_json,
 }
+_CONTAINERS = {_read_npz: "zip", _read_feather: "feather", _read_hdf5: "HDF5"}

@@ -4,23 +4,34 @@ from pathlib import Path
 
 import h5py
 
-from ptafp.common.errors import reading
 from ptafp.common.pulsar import Pulsar
+from ptafp.data.corrections import corrected
 from ptafp.data.flags import default_backends, narrowband_flags
-from ptafp.data.positions import in_j2000
+from ptafp.data.layouts import reading_as, require
 
 _WHAT = "a NANOGrav HDF5 pulsar"
+_PARTS = (
+    "Name",
+    "TOAs in seconds",
+    "Residuals",
+    "TOA uncertainties",
+    "Radio frequencies",
+    "Design matrix",
+    "Pulsar sky position",
+)
 
 
 def hdf5_name(path: Path) -> str:
-    with reading(path, _WHAT), h5py.File(path) as file:
+    with reading_as(path, _WHAT, "HDF5"), h5py.File(path) as file:
+        require(path, _WHAT, _PARTS, list(file))
         return str(file["Name"].asstr()[...].item())
 
 
 def read_hdf5(path: Path) -> Pulsar:
-    with reading(path, _WHAT), h5py.File(path) as file:
+    with reading_as(path, _WHAT, "HDF5"), h5py.File(path) as file:
+        require(path, _WHAT, _PARTS, list(file))
         toas_s = file["TOAs in seconds"][:]
-        flags = narrowband_flags({name: values[:] for name, values in file["Flags"].items()}, path)
+        flags = narrowband_flags({name: values[:] for name, values in file.get("Flags", {}).items()}, path)
         pulsar = Pulsar(
             name=hdf5_name(path),
             toas_s=toas_s,
@@ -33,4 +44,4 @@ def read_hdf5(path: Path) -> Pulsar:
             flags=flags,
             source=str(path),
         )
-    return in_j2000(pulsar)
+    return corrected(pulsar)

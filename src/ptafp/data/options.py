@@ -24,3 +24,6 @@ class ReadOptions(Options, argument="ReadOptions.{}"):
         "pint", "Read par and tim files with PINT, or with tempo2 through libstempo."
     )
     exclude_mjd: tuple[str, ...] = option((), "Leave out the TOAs of these dates.", metavar="FIRST-LAST,...")
+    same_pulsar: Literal["refuse", "merge", "best"] = option(
+        "refuse", "For a pulsar that is given twice: refuse it, merge the TOAs, or use the more sensitive copy."
+    )

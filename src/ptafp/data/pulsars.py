@@ -11,7 +11,9 @@ from ptafp.common.files import PathLike
 from ptafp.common.names import is_catalogue_name, name_key
 from ptafp.common.progress import Progress
 from ptafp.common.pulsar import Pulsar, check_distinct
+from ptafp.common.tasks import map_tasks
 from ptafp.data import cache
+from ptafp.data.copies import given_twice, one_of_each
 from ptafp.data.dates import date_range, without_dates
 from ptafp.data.inputs import included_files
 from ptafp.data.notes import log_notes
@@ -71,11 +73,13 @@ def read_pulsars(
             f"{listing(bare, 3)}: a par file without its {options.toas or 'tim'} file. Give TOAs whose file "
             "name contains the par file's, or leave the pulsar out with --exclude."
         )
-    _check_given_once({source: names[source] for source in chosen})
+    if options.same_pulsar == "refuse":  # before the time is spent on reading
+        _check_given_once({source: names[source] for source in chosen})
     _check_orphans(sources, chosen, wanted, options)
     pulsars += _read_all(chosen, options, workers, progress)
     pulsars = [_with_par(pulsar, lone.get(name_key(pulsar.name))) for pulsar in pulsars]
     pulsars = [without_dates(pulsar, dates) for pulsar in pulsars]
+    pulsars = one_of_each(pulsars, options.same_pulsar)
     check_distinct(pulsars)
     log_notes(pulsars)
     return sorted(pulsars, key=lambda pulsar: pulsar.name)
@@ -104,8 +108,7 @@ def _check_given_once(names: dict[Source, str]) -> None:
     for source, name in names.items():
         first = seen.setdefault(name_key(name), source)
         if first is not source:
-            files = [each.par or each.path for each in (first, source)]
-            raise InputError(f"{name} is given twice: by {files[0]} and by {files[1]}. Keep one.")
+            raise given_twice(name, first.par or first.path, source.par or source.path)
 
 
 def _read_one(source: Source, options: ReadOptions) -> Pulsar:
@@ -125,14 +128,11 @@ def _read_all(sources: list[Source], options: ReadOptions, workers: int, progres
     read = [hit for hit in recalled if hit]
     missing = [source for source, hit in zip(sources, recalled, strict=True) if not hit]
     if missing:
-        from joblib import Parallel, delayed
-
         sizes = {source: _size(source) for source in missing}
         missing.sort(key=lambda source: -sizes[source])
         # Starting workers costs about a second, which a few small files do not repay.
         worthwhile = len(missing) > 1 and sum(sizes.values()) > 1e6
-        pool = Parallel(workers if worthwhile else 1, return_as="generator")
-        results = pool(delayed(_read_one)(source, options) for source in missing)
+        results = map_tasks(_read_one, [(source, options) for source in missing], workers if worthwhile else 1)
         failure = None
         for source, pulsar in zip(missing, results, strict=True):
             if _identity(source, options) == identities[source]:  # no file changed while it was read

@@ -90,7 +90,8 @@ def find_sources(paths: Sequence[PathLike], options: ReadOptions) -> list[Source
 
 
 def _suffix(path: Path) -> str:
-    return path.suffix.lower()
+    """A compressed pickle counts as a pickle."""
+    return ".pkl" if re.search(r"\.(pkl|pickle)\.(gz|bz2|xz)$", path.name.lower()) else path.suffix.lower()
 
 
 def _stem(path: Path) -> str:

@@ -3,6 +3,7 @@
 import json
 import logging
 import math
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
@@ -22,6 +23,8 @@ log = logging.getLogger(__name__)
 NoiseInput = PathLike | Mapping[str, Any]
 Slot = tuple[str, str, str]  # family, group, quantity
 _MOST_LEVELS = 3
+_FREE_SPECTRUM = re.compile(r"rho(\(\d+\))?$", re.IGNORECASE)  # discovery adds the length: crn_log10_rho(30)
+_COUNTED = {"red_noise": "red|rn|rednoise", "dm_gp": "dm|dmgp", "chrom_gp": "chrom|chromatic|cn|scattering"}
 _TOO_DEEP = "is nested too deeply for a noise dictionary. Group its values by pulsar and backend at most."
 
 
@@ -89,7 +92,26 @@ def read_dictionary(noise: NoiseInput) -> tuple[str, list[tuple[str, Any]]]:
         raise InputError(f"{noise}: {_TOO_DEEP}") from None
     if not isinstance(pairs, _JsonObject):
         raise InputError(f'{noise}: must be one JSON object, such as {{"J1909-3744_efac": 1.0}}.')
-    return str(noise), _flattened(str(noise), pairs)
+    return str(noise), _with_named_counts(Path(noise), _flattened(str(noise), pairs))
+
+
+def _with_named_counts(file: Path, pairs: list[tuple[str, Any]]) -> list[tuple[str, Any]]:
+    """EPTA's red_dict.json, dm_dict.json and chrom_dict.json give counts of components under the pulsars' bare names.
+
+    Only the file's name says of which process.
+    """
+    if not pairs or not all(is_catalogue_name(key) for key, _ in pairs):
+        return pairs
+    words = re.split(r"[^a-z]+", file.stem.lower())
+    kinds = {kind for word in words for kind, pattern in _COUNTED.items() if re.fullmatch(pattern, word)}
+    if len(kinds) != 1:
+        raise InputError(
+            f"{file}: gives a number for each pulsar, and does not say of what. If these are counts of components, "
+            "name the file red_dict.json, dm_dict.json or chrom_dict.json, or name the keys as "
+            f"{pairs[0][0]}_dm_gp_components."
+        )
+    (kind,) = kinds
+    return [(f"{key.strip()}_{kind}_components", value) for key, value in pairs]
 
 
 def _flattened(source: str, pairs: Iterable[tuple[str, Any]], outer: tuple[str, ...] = ()) -> list[tuple[str, Any]]:
@@ -103,15 +125,19 @@ def _flattened(source: str, pairs: Iterable[tuple[str, Any]], outer: tuple[str, 
         whole = key if is_whole else "_".join(path)
         if isinstance(value, Mapping | _JsonObject):
             flat += _flattened(source, value.items() if isinstance(value, Mapping) else value, path)
-        elif isinstance(value, list | np.ndarray) and np.iterable(value) and str(key).lower().endswith("rho"):
-            flat += [(f"{whole}_{mode}", item) for mode, item in enumerate(value)]  # a free spectrum
+        elif isinstance(value, list | np.ndarray) and np.iterable(value) and _FREE_SPECTRUM.search(str(key)):
+            flat += [(f"{whole.partition('(')[0]}_{mode}", item) for mode, item in enumerate(value)]
         else:
             flat.append((whole, value))
     return flat
 
 
-def is_ignored(key: str, options: ModelOptions) -> bool:
-    return any(fnmatchcase(key.lower(), pattern.lower()) for pattern in options.ignore_noise)
+def is_ignored(key: str, options: ModelOptions, source: str = "") -> bool:
+    """A pattern is for a key in any file, or is `FILE:KEY`."""
+    return any(
+        fnmatchcase((f"{source}:{key}" if ":" in pattern and ":" not in key else key).lower(), pattern.lower())
+        for pattern in options.ignore_noise
+    )
 
 
 class ArrayValues:
@@ -120,6 +146,7 @@ class ArrayValues:
     def __init__(self, backends: Mapping[str, tuple[str, ...]], options: ModelOptions) -> None:
         self.pulsars = {name: NoiseValues() for name in backends}
         self.common = NoiseValues()
+        self.other_pulsars: dict[str, str] = {}  # those that have values and are not analysed, each with a file
         self._backends, self._options, self._spelling = backends, options, Spelling(backends)
 
     def is_for_others(self, pairs: Iterable[tuple[str, Any]]) -> bool:
@@ -132,10 +159,12 @@ class ArrayValues:
         """`owner` is the pulsar whose own file holds this dictionary."""
         added: dict[tuple[str | None, Slot], Entry] = {}
         strangers = []
-        for key, pulsar, rest, value in self._addressed(list(pairs), owner):
+        for key, pulsar, rest, value in self._addressed(source, list(pairs), owner):
             parsed = parse_pulsar_key(rest) if pulsar else parse_common_key(rest)
             if pulsar is None and parsed is None:
-                if not is_catalogue_name(rest.split("_")[0]):
+                if is_catalogue_name(rest.split("_")[0]):
+                    self.other_pulsars.setdefault(rest.split("_")[0], source)
+                else:
                     strangers.append(key)
                 continue
             entry = Entry(_number(value, parsed, f"{source}: {key}"), key, source, parsed)
@@ -148,7 +177,9 @@ class ArrayValues:
         if strangers:
             log.warning("%s: %s name no analysed pulsar and are not used", source, listing(strangers, 3))
 
-    def _addressed(self, pairs: list[tuple[str, Any]], owner: str | None) -> Iterator[tuple[str, str | None, str, Any]]:
+    def _addressed(
+        self, source: str, pairs: list[tuple[str, Any]], owner: str | None
+    ) -> Iterator[tuple[str, str | None, str, Any]]:
         """(key, its pulsar, the rest of its name, value) of each pair that is not left out.
 
         enterprise_extensions names no pulsar in `n_earth`. In one pulsar's dictionary it is that pulsar's, and
@@ -162,7 +193,9 @@ class ArrayValues:
         sharing = [name for name in self.pulsars if (len(named) != 1 or name in named) and name not in with_density]
         for (key, value), (pulsar, rest) in zip(pairs, names, strict=True):
             bare = None if pulsar else rest.lower()
-            if is_ignored(key.strip(), self._options) or bare == "nmodel":  # that is a sampler's, and no noise value
+            if (
+                is_ignored(key.strip(), self._options, source) or bare == "nmodel"
+            ):  # that is a sampler's, and no noise value
                 continue
             for each in sharing if bare == "n_earth" else [pulsar]:
                 yield key, each, rest, value

@@ -15,6 +15,8 @@ from ptafp.noise.selections import named_selection, selected
 from ptafp.noise.terms import BASES, Basis
 from ptafp.noise.unused import unknown_selection
 
+SCATTERING_INDEX = 4.0  # of a thin screen, and what EPTA and PPTA fit
+
 
 @dataclass(frozen=True)
 class ProcessBuilder:
@@ -38,7 +40,10 @@ class ProcessBuilder:
         return [process for process in found if process]
 
     def process(self, name: str, basis: Basis, may_lack_toas: bool = False) -> Process | None:
-        """The process of this name, if the pulsar has it."""
+        """The process of this name, if the pulsar has it.
+
+        `may_lack_toas` is for a process that a fit proposes. It has no values yet, so its index can have a default.
+        """
         mention = self.values.groups("process").get(name)
         count = self.values.take("process", name, "components")
         components = count.value if count else self.options.components_of(name)
@@ -64,7 +69,7 @@ class ProcessBuilder:
             prefix=f"{self.pulsar.name}_{name}",
             components=int(components),
             span_s=span_s,
-            index=self._index(name, basis),
+            index=self._index(name, basis, SCATTERING_INDEX if may_lack_toas else None),
             scale=self._scale(name),
             spectrum=self.options.spectra.get(basis.name, POWER_LAW),
             selection=selection,
@@ -101,14 +106,17 @@ class ProcessBuilder:
         """Its entries that no one has taken yet. These are the values of its spectrum."""
         return [entry for entry in self.values.left_over() if entry.parsed and entry.parsed.group == name]
 
-    def _index(self, name: str, basis: Basis) -> float:
+    def _index(self, name: str, basis: Basis, default: float | None) -> float:
         if basis.index is not None:
             return basis.index
         entry = self.values.take("process", name, "idx")
         named = [each.parsed.index for each in self._given(name) if each.parsed and each.parsed.index is not None]
         index = entry.value if entry else named[0] if named else self.options.chromatic_index
+        index = default if index is None else index
         if index is None:
-            raise InputError(f"{self.pulsar.name}_{name} has no index. Give {name}_idx, or pass --chromatic-index.")
+            raise InputError(
+                f"{self.pulsar.name}_{name} has no index. Give {name}_idx, or pass --chromatic-index. Scattering has 4."
+            )
         return index
 
     def _scale(self, name: str) -> float:

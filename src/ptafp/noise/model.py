@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
@@ -17,7 +17,7 @@ from ptafp.noise.parnoise import par_dictionary
 from ptafp.noise.processes import COMMON, POWER_LAW, RED, Process
 from ptafp.noise.spelling import CHALLENGE_EQUAD
 from ptafp.noise.terms import Parameter
-from ptafp.noise.unused import why_ignored
+from ptafp.noise.unused import why_unused
 from ptafp.noise.white import WhiteNoise, chosen_backends, white_noise
 
 log = logging.getLogger(__name__)
@@ -33,6 +33,7 @@ class RedModel:
     given: Mapping[str, float]
     fixed: tuple[str, ...]  # parameters that stay at their given value
     sources: tuple[str, ...] = ()  # the noise files
+    origins: Mapping[str, str] = field(default_factory=dict)  # the file of each given value
 
     @cached_property
     def definitions(self) -> dict[str, Parameter]:
@@ -53,8 +54,12 @@ class RedModel:
         return next((process for process in next(iter(self.processes.values())) if process.kind == COMMON), None)
 
     def check(self, name: str, low: float, high: float, where: object) -> None:
-        """Refuse values of a parameter, from `low` to `high`, that must be in another convention."""
-        self.definitions[name].check(name, low, high, where)
+        """Refuse values of a parameter, from `low` to `high`, that must be in another convention.
+
+        The message names `where`, unless this is the given value, whose own file is known.
+        """
+        is_given = low == high == self.given.get(name)
+        self.definitions[name].check(name, low, high, self.origins.get(name, where) if is_given else where)
 
 
 @dataclass(frozen=True)
@@ -86,7 +91,7 @@ def build_model(
 
     _, span_s = array_interval(pulsars)
     problems: dict[str, list[str]] = {name: [] for name in (*backends, COMMON)}
-    common, given = _common(values.common, options, span_s)
+    common, entries = _common(values.common, options, span_s)
     white, delays, processes = {}, {}, {}
     for pulsar in pulsars:
         name, pulsar_values = pulsar.name, values.pulsars[pulsar.name]
@@ -95,12 +100,14 @@ def build_model(
         intrinsic = ProcessBuilder(pulsar, backends[name], pulsar_values, options, span_s).processes(problems[name])
         processes[name] = (*intrinsic, *common)
         for process in intrinsic:
-            given |= _take_values(process, process.prefix.removeprefix(f"{name}_"), pulsar_values)
-        problems[name] += [why_ignored(entry, backends[name], intrinsic, name) for entry in pulsar_values.left_over()]
+            entries |= _take_values(process, process.prefix.removeprefix(f"{name}_"), pulsar_values)
+        problems[name] += why_unused(pulsar_values, backends[name], intrinsic, pulsar)
     for wanted in (wanted for wanted, count in options.components.items() if count):
         if not any(p.prefix == f"{name}_{wanted}" for name, group in processes.items() for p in group):
             problems[COMMON].append(f"--components names {wanted}, which no pulsar can have. Check its selection.")
 
+    given = {name: entry.value for name, entry in entries.items()}
+    origins = {name: entry.source for name, entry in entries.items()}
     fixed = _fixed(processes, given, options, problems)
     used = {
         name: list(dict.fromkeys(entry for slot, entry in found.entries.items() if slot in found.taken))
@@ -108,7 +115,7 @@ def build_model(
     }
     if options.equad is None:
         _warn_of_challenge_equads([entry for entries in used.values() for entry in entries])
-    return NoiseModel(RedModel(options, processes, given, fixed, sources), white, delays, used, problems)
+    return NoiseModel(RedModel(options, processes, given, fixed, sources, origins), white, delays, used, problems)
 
 
 def _warn_of_challenge_equads(used: list[Entry]) -> None:
@@ -145,6 +152,10 @@ def _gather(
             listing(foreign, 3),
             listing(backends, 3),
         )
+    others = {name: source for name, source in values.other_pulsars.items() if source not in foreign}
+    if others:
+        files = listing(dict.fromkeys(others.values()), 2)
+        log.warning("%s: the values for %s are not used, because these are not analysed", files, listing(others, 3))
     return values, tuple(source for source, _ in dictionaries)
 
 
@@ -158,12 +169,12 @@ def _follow_par_files(values: ArrayValues, names: list[str]) -> None:
         values.pulsars[name].entries["process", RED, "components"] = entry
 
 
-def _take_values(process: Process, group: str, values: NoiseValues) -> dict[str, float]:
+def _take_values(process: Process, group: str, values: NoiseValues) -> dict[str, Entry]:
     entries = {name: values.take("process", group, name[len(process.prefix) + 1 :]) for name in process.parameters}
-    return {name: entry.value for name, entry in entries.items() if entry}
+    return {name: entry for name, entry in entries.items() if entry}
 
 
-def _common(values: NoiseValues, options: ModelOptions, span_s: float) -> tuple[list[Process], dict[str, float]]:
+def _common(values: NoiseValues, options: ModelOptions, span_s: float) -> tuple[list[Process], dict[str, Entry]]:
     """The common process if there is one, and its given values."""
     spectrum = options.spectra.get(COMMON, POWER_LAW)
     process = Process(COMMON, COMMON, options.common_components, span_s, spectrum=spectrum)
@@ -173,9 +184,10 @@ def _common(values: NoiseValues, options: ModelOptions, span_s: float) -> tuple[
         log.warning("%s is not used, because %s", entry, cause)
     if options.common_gamma is not None:
         process.definitions["gw_gamma"].check("gw_gamma", options.common_gamma, options.common_gamma, "--common-gamma")
-        if abs(given.get("gw_gamma", options.common_gamma) - options.common_gamma) > 1e-2:
-            log.warning("--common-gamma overrides the noise files' gw_gamma of %g", given["gw_gamma"])
-        given["gw_gamma"] = options.common_gamma
+        earlier = given.get("gw_gamma")
+        if earlier and abs(earlier.value - options.common_gamma) > 1e-2:
+            log.warning("--common-gamma overrides the gw_gamma of %g in %s", earlier.value, earlier.source)
+        given["gw_gamma"] = Entry(options.common_gamma, "gw_gamma", "--common-gamma", None)
     return [process] if process.components else [], given
 
 

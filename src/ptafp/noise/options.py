@@ -50,7 +50,10 @@ class ModelOptions(Options, argument="ModelOptions.{}"):
     unit_efac: bool = option(False, "Use EFAC = 1 where none is given.")
     backend_flag: str | None = option(None, "The TOA flag that names the backend.", metavar="FLAG")
     ignore_noise: tuple[str, ...] = option(
-        (), "Leave out the noise parameters that match a shell-style pattern.", metavar="PATTERN", commas=False
+        (),
+        "Leave out the noise parameters that match a shell-style pattern. FILE:NAME does so for some files.",
+        metavar="PATTERN",
+        commas=False,
     )
     preset: str | None = option(
         None, "Take the cadences, selections and conventions that a release's dictionaries assume: ppta_dr3."

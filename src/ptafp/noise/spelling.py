@@ -39,7 +39,8 @@ class Spelling:
 
     def split(self, name: str) -> tuple[str | None, str]:
         """The analysed pulsar that a name begins with, if any, and the rest of the name."""
-        parts = [part.strip() for part in plain(name).split("_")]
+        name = re.sub(r"\[(\d+)\]\s*$", r"_\1", plain(name))  # discovery's crn_log10_rho[0]
+        parts = [part.strip() for part in name.split("_")]
         for cut in range(len(parts), 0, -1):
             pulsar = self._names.get(name_key("_".join(parts[:cut])))
             if pulsar:
@@ -100,7 +101,7 @@ def parse_common_key(name: str) -> ParsedKey | None:
 
 def parse_pulsar_key(rest: str) -> ParsedKey | None:
     """The meaning of what follows a pulsar's name."""
-    if not rest:  # EPTA's dictionaries give the red-noise component count under the bare name too
+    if not rest:  # EPTA's feather files give the red-noise component count under the bare name too
         return ParsedKey("process", RED, "components", RED)
     white = _WHITE.fullmatch(rest)
     if white:

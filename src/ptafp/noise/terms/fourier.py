@@ -15,7 +15,7 @@ BAND = Basis("band_noise", selected=True)
 SYSTEM = Basis("group_noise", spellings=r"system_noise", selected=True, ends_at_cadence=True)
 COMMON = Basis(
     "gw",
-    spellings=r"gwb|crn|curn|gw_crn|gw_curn",
+    spellings=r"gwb|(gwb?_)?(crn|curn|hd)",
     option="common_components",
     parameters={"log10_A": replace(AMPLITUDE, prior=(-18.0, -11.0))},
 )
