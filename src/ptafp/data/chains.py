@@ -244,4 +244,4 @@ _READERS: dict[str, Callable[[Path], Chain]] = {
     ".hdf5": _read_hdf5,
     ".json": _read_json,
 }
-_CONTAINERS = {_read_npz: "zip", _read_feather: "feather", _read_hdf5: "HDF5"}
+_CONTAINERS: dict[Callable[[Path], Chain], str] = {_read_npz: "zip", _read_feather: "feather", _read_hdf5: "HDF5"}

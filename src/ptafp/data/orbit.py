@@ -126,7 +126,7 @@ def _as_tempo(lines: Lines, conventions: Conventions, notes: list[str]) -> Orbit
         scale(lines, "ECC", 0)
     _orbital_frequency(lines, notes)
     if named == "DDGR":
-        ours = {}
+        ours: Lines = {}
         if is_tempo2:
             derived, missed = _general_relativity(lines, par)
             lines["XOMDOT"], ours["GAMMA"] = ((repr(derived[keyword] * missed),) for keyword in ("OMDOT", "GAMMA"))

@@ -136,7 +136,7 @@ def _changes(model: Any, lines: Lines) -> Iterator[tuple[str, str]]:
         parameter = held[keyword]
         if not is_number(text) or keyword in ("RAJ", "DECJ") or not isinstance(parameter.value, Real | None):
             continue
-        value, given = parameter.value or 0, exact(text)
+        value, given = float(parameter.value or 0), float(exact(text))
         # PINT stores some rates times 1e-12, by tempo2's rule of size.
         readings = (given, given * 1e-12) if keyword.endswith("DOT") else (given,)
         if not any(abs(value - each) <= _HELD_WITHIN * abs(each) for each in readings):
