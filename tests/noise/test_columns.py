@@ -1,5 +1,6 @@
 """A chain's columns are used, refused, or named in a warning."""
 
+import numpy as np
 import pytest
 
 import ptafp
@@ -42,3 +43,11 @@ def test_a_correlated_background_gives_the_common_process():
 def test_discoverys_names_for_a_vector():
     columns = matched("crn_log10_rho[1]", "crn_log10_rho[0]", common_components=2, spectra={"gw": "free_spectrum"})
     assert (columns["gw_log10_rho_0"], columns["gw_log10_rho_1"]) == (3, 2)
+
+
+def test_a_search_keeps_the_warning():
+    pulsars = builders.array()
+    chain = builders.chain(pulsars)
+    longer = ptafp.Chain((*chain.names, "frame_drift_rate"), np.column_stack([chain.samples, chain.samples[:, 0]]))
+    search = ptafp.prepare(pulsars, builders.noise(pulsars), builders.MODEL, frequencies=2, chain=longer)
+    assert "frame_drift_rate are not used" in " ".join(search.warnings)

@@ -213,3 +213,9 @@ def test_a_free_spectrum_as_discovery_names_it():
     options = ptafp.ModelOptions(0, common_components=2, spectra={"gw": "free_spectrum"}, unit_efac=True)
     given = build_model(PULSARS, [{"crn_log10_rho(2)": [-7, -8]}], options).red.given
     assert given == {"gw_log10_rho_0": -7, "gw_log10_rho_1": -8}
+
+
+def test_a_fit_adds_scattering_at_index_4():
+    model = ptafp.ModelOptions(red_components=0)
+    fit = ptafp.fit_noise(PULSARS[:1], (), model, ptafp.FitOptions(terms=("chrom_gp",)))
+    assert fit.noise[f"{PULSARS[0].name}_chrom_gp_idx"] == 4

@@ -83,7 +83,12 @@ FIGURES |= {name: checked(plan.dataset_figures, dataset) for name, dataset in DA
 GPUS = max(SETTINGS.scan.gpus, int(SETTINGS.device == "gpu"))
 BASE_ENV = "../../envs/base.yaml"
 SCAN_ENV = "../../envs/gpu.yaml" if GPUS else BASE_ENV
-ENGINE_ENV = "../../envs/libstempo.yaml" if SETTINGS.simulation.engine == "libstempo" else BASE_ENV
+TEMPO2_ENV = "../../envs/libstempo.yaml"  # it also has enterprise, whose pickles need it
+ENGINE_ENV = TEMPO2_ENV if SETTINGS.simulation.engine == "libstempo" else BASE_ENV
+READ_ENVS = {
+    name: TEMPO2_ENV if dataset.read.timing_package == "tempo2" or dataset.read.allow_pickle else BASE_ENV
+    for name, dataset in SETTINGS.datasets.items()
+}
 # Counts are left out of the jobs' parameters, so that raising one reruns nothing that exists.
 ARRAY = part(SETTINGS.simulation, ArraySettings)
 # Lets a job in a conda environment import this very ptafp.

@@ -37,7 +37,7 @@ rule read:
     benchmark:
         "results/{dataset}/logs/read.benchmark.tsv"
     conda:
-        BASE_ENV
+        lambda wildcards: READ_ENVS[wildcards.dataset]
     threads: 4
     resources:
         mem_mb=lambda wildcards, attempt, threads: 1000 * (1 + threads) * 2 ** (attempt - 1),

@@ -479,7 +479,7 @@ $defs:
         description: The TOA flag that names the backend.
       ignore_noise:
         default: []
-        description: Leave out the noise parameters that match a shell-style pattern.
+        description: Leave out the noise parameters that match a shell-style pattern. FILE:NAME does so for some files.
         items: {type: string}
         type: [array, 'null']
       preset:
@@ -554,6 +554,11 @@ $defs:
         description: Leave out the TOAs of these dates.
         items: {type: string}
         type: [array, 'null']
+      same_pulsar:
+        default: refuse
+        description: 'For a pulsar that is given twice: refuse it, merge the TOAs, or use the more sensitive copy.'
+        enum: [refuse, merge, best]
+        type: string
     type: [object, 'null']
   SamplerOptions:
     additionalProperties: false

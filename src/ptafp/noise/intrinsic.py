@@ -39,10 +39,10 @@ class ProcessBuilder:
                     self.values.take_all("process", name)
         return [process for process in found if process]
 
-    def process(self, name: str, basis: Basis, may_lack_toas: bool = False) -> Process | None:
+    def process(self, name: str, basis: Basis, is_proposed: bool = False) -> Process | None:
         """The process of this name, if the pulsar has it.
 
-        `may_lack_toas` is for a process that a fit proposes. It has no values yet, so its index can have a default.
+        One that `is_proposed` by a fit has no values yet. So it may select no TOAs, and its index has a default.
         """
         mention = self.values.groups("process").get(name)
         count = self.values.take("process", name, "components")
@@ -50,7 +50,7 @@ class ProcessBuilder:
         cadence_days = self.options.cadence_days.get(basis.name) if mention and not count else None
         if not components and not cadence_days:
             return None
-        selection, toa_span_s = self._selection(name, basis, None if may_lack_toas else mention)
+        selection, toa_span_s = self._selection(name, basis, None if is_proposed else mention)
         if not toa_span_s:
             return None
         uses_toa_span = basis.selected or cadence_days or self.options.span == "pulsar"
@@ -69,7 +69,7 @@ class ProcessBuilder:
             prefix=f"{self.pulsar.name}_{name}",
             components=int(components),
             span_s=span_s,
-            index=self._index(name, basis, SCATTERING_INDEX if may_lack_toas else None),
+            index=self._index(name, basis, SCATTERING_INDEX if is_proposed else None),
             scale=self._scale(name),
             spectrum=self.options.spectra.get(basis.name, POWER_LAW),
             selection=selection,

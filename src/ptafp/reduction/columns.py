@@ -56,6 +56,7 @@ def timing_span(pulsar: Pulsar, whiten: Callable[[Array], Array]) -> Array:
     if len(design) - timing.shape[1] < 2:
         raise InputError(
             f"{pulsar.source}: {pulsar.name} has too few TOAs ({len(pulsar.toas_s)}) for its timing model "
-            f"of {np.count_nonzero(lengths)} parameters. Fit fewer, or leave it out with --exclude."
+            f"of {np.count_nonzero(lengths)} parameters. Fit fewer, or leave it out: with --exclude if it is "
+            "read from a file, or by deleting its row from an array table."
         )
     return timing

@@ -13,10 +13,8 @@ from ptafp.common.seeds import stream
 from ptafp.common.units import Array
 from ptafp.data.chains import Chain
 from ptafp.inference.sampling.provenance import check_provenance
-from ptafp.noise.dictionary import is_ignored
+from ptafp.noise.columns import match_columns
 from ptafp.noise.model import RedModel
-from ptafp.noise.processes import COMMON
-from ptafp.noise.spelling import Spelling
 from ptafp.reduction.reduced import ReducedArray
 
 log = logging.getLogger(__name__)
@@ -127,29 +125,7 @@ def _warn_of_few_rows(source: str, values: Array) -> None:
 
 def _matched(chain: Chain, model: RedModel, given: Array) -> Array:
     """The chain after its burn-in, with the model's columns. Fixed parameters take their given values."""
-    spelling = Spelling(model.processes)
-    columns: dict[str, int] = {}
-    for i, name in enumerate(chain.names):
-        standard = spelling.standard(name)
-        if is_ignored(name, model.options):
-            continue
-        if standard in columns:
-            raise InputError(f"{chain.source}: has two columns for {standard}. Keep one.")
-        if standard in model.free:
-            columns[str(standard)] = i
-        elif standard in model.fixed or (standard and standard.startswith(f"{COMMON}_")):
-            log.warning("%s: its %s is not used, because the model fixes or lacks it", chain.source, name)
-        elif spelling.split(name)[0]:
-            raise InputError(
-                f"{chain.source}: its column {name} would be ignored, because the model lacks it. "
-                "Use the model that the chain was sampled with, or leave it out with --ignore-noise."
-            )
-    absent = [name for name in model.free if name not in columns]
-    if absent:
-        raise InputError(
-            f"{chain.source}: lacks {listing(absent, 4)}. Use the chain's own pulsars and model, or hold "
-            "these with --common-gamma or --fixed."
-        )
+    columns = match_columns(chain.names, model, chain.source)
     kept = chain.kept()
     values = np.tile(given, (len(kept), 1))
     for i, name in enumerate(model.parameters):

@@ -1,7 +1,5 @@
 """The libstempo engine against the native one."""
 
-import importlib.util
-import os
 from dataclasses import replace
 
 import numpy as np
@@ -12,10 +10,7 @@ from ptafp.calibration.simulation.native import NativeEngine
 from ptafp.calibration.simulation.scenario import Scenario, SimulatedSource, source_residuals
 from tests import builders
 
-pytestmark = pytest.mark.skipif(
-    not (os.environ.get("TEMPO2") and importlib.util.find_spec("libstempo")),
-    reason="needs tempo2 and libstempo",
-)
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("tempo2")]
 TERMS = ("spin", "position", "proper_motion", "parallax", "orbit")
 ROWS = [replace(row, orbital_period_days=9.7) for row in builders.rows(4, white_noise_us=0.01, terms=TERMS)]
 

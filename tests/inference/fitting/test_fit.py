@@ -245,7 +245,6 @@ def test_the_evidence_is_near_that_of_quadrature():
         ({"try_terms": ("gw",)}, "one pulsar at a time"),
         ({"terms": ("dmexp",)}, "No pulsar can have dmexp"),
         ({"terms": ("band_noise_nowhere",)}, "No pulsar can have"),
-        ({"terms": ("chrom_gp",)}, "has no index"),
         ({"terms": ("dm_gp",), "try_terms": ("dm_gp",)}, "in both"),
         ({"priors": {"red_noise_gama": (0, 1)}}, "no prior named"),
     ],

@@ -79,7 +79,7 @@ class Candidates:
         values.entries["process", name, "components"] = Entry(count, name, "--terms or --try", None)
         options = replace(self.options, span="pulsar") if cadence_days else self.options
         builder = ProcessBuilder(self.pulsar, self.terms.white.backends, values, options, self.array_span_s)
-        process = builder.process(name, BASES[kind], may_lack_toas=True)
+        process = builder.process(name, BASES[kind], is_proposed=True)
         return [process] if process else []
 
     def _ecorr(self, label: str) -> list[SelectedEcorr]:
