@@ -21,9 +21,14 @@ def polarisations(angles: Array) -> tuple[Array, Array]:
     return 2 * angles[:, 2] ** 2, 2 * (1 - angles[:, 2]) ** 2
 
 
+def sky_angles(angles: Array) -> tuple[Array, Array]:
+    """θ and φ, in radians."""
+    return np.arccos(2 * angles[:, 1] - 1), 2 * np.pi * angles[:, 0]
+
+
 def directions(angles: Array) -> Array:
     """(sources, 3) unit vectors."""
-    return direction(np.arccos(2 * angles[:, 1] - 1), 2 * np.pi * angles[:, 0])
+    return direction(*sky_angles(angles))
 
 
 def pixels_of(vectors: Array, nside: int) -> Array:

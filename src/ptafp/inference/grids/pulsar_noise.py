@@ -10,7 +10,7 @@ it, after which the products of a thousand residuals are matrix multiplications.
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 
 import numpy as np
@@ -61,17 +61,18 @@ class Nodes:
     products: Array  # (cases, 5, nodes): Q₁₁, Q₁₂, Q₂₂, P₁, P₂ of the templates
     shares: Array  # (cases, nodes): Pᵀ Q⁻¹ P, the pulsar's share of 2Fp
     gamma_node: Array  # (nodes,) which value of γ each node has
+    amplitude_squared: Array  # (nodes,) of the red noise
+    draw: Array  # (nodes,) which draw of the other noise each node has
 
     @classmethod
     def joined(cls, parts: Sequence["Nodes"]) -> "Nodes":
-        fields = zip(*((each.log_joint, each.products, each.shares, each.gamma_node) for each in parts), strict=True)
-        return cls(*(np.concatenate(field, axis=-1) for field in fields))
+        return cls(*(np.concatenate([getattr(part, each.name) for part in parts], axis=-1) for each in fields(cls)))
 
     def pruned(self) -> "Nodes":
         """Only the nodes that could add to some case's T. One of tiny weight may, if it favours a loud source."""
         least = self.log_joint.max(axis=1, keepdims=True) + NEGLIGIBLE
         kept = (self.log_joint + self.shares / 2 > least).any(axis=0)
-        return Nodes(*(each[..., kept] for each in (self.log_joint, self.products, self.shares, self.gamma_node)))
+        return Nodes(*(getattr(self, each.name)[..., kept] for each in fields(self)))
 
     @cached_property
     def log_evidence(self) -> Array:
@@ -122,18 +123,24 @@ class PulsarNoise:
         return self.prior.gridded(self.index, RED)
 
     @cached_property
+    def _gammas(self) -> tuple[Array, Array]:
+        """The Gauss-Legendre nodes in γ, and their prior weights."""
+        least, most = self.prior.bounds[self.prior.columns(self._red)[1]]
+        places, weights = special.roots_legendre(self.gammas if least < most else 1)
+        return least + (most - least) * (places + 1) / 2, weights / 2
+
+    @cached_property
     def _rule(self) -> tuple[Array, Array, Array]:
         """Red noise's variances at A = 1 for each γ, the prior weight of each γ, and the values of A²."""
         columns = self.prior.columns(self._red)
-        (lowest, highest), (least, most) = self.prior.bounds[columns]
-        places, weights = special.roots_legendre(self.gammas if least < most else 1)
-        values = np.zeros((len(places), self.draws.shape[1]))
-        values[:, columns[1]] = least + (most - least) * (places + 1) / 2
+        (lowest, highest), (gammas, weights) = self.prior.bounds[columns[0]], self._gammas
+        values = np.zeros((len(gammas), self.draws.shape[1]))
+        values[:, columns[1]] = gammas
         assert self._red is not None
         variances = self.prior.array.spectra.of_process(self.index, self._red, values)
         count = max(int(np.ceil((highest - lowest) * self.gammas / _STEP_TIMES_GAMMAS)), 1)
         log10_amplitudes = lowest + (highest - lowest) * (np.arange(count) + 0.5) / count
-        return np.repeat(variances, 2, axis=1), weights / 2, 100**log10_amplitudes
+        return np.repeat(variances, 2, axis=1), weights, 100**log10_amplitudes
 
     def amplitudes(self, gamma_node: int, sensitivity: float) -> tuple[Array, Array]:
         """For one γ: ln of the prior weight of each node in A, and its A².
@@ -187,7 +194,7 @@ class PulsarNoise:
         bounds, projection = self.prior.bounds[self.prior.columns(self._red)], white[:, 0] @ modes
         return RedNoiseGrid.from_products(modes.T @ modes, projection, self._red, bounds, FINE_GAMMA, bounds[:, 0])
 
-    def _nodes_of_draw(self, draw: Array, common: Array, log_norm: float, columns: Columns) -> Nodes:
+    def _nodes_of_draw(self, draw: Array, common: Array, log_norm: float, columns: Columns, number: int = 0) -> Nodes:
         white = self.whitened(draw, common, columns.inside)
         diagonals, subdiagonals, rotated = tridiagonal.tridiagonalise(white.covariances, white.reached)
         residuals = white.reached[:, columns.residuals]
@@ -208,13 +215,18 @@ class PulsarNoise:
         products, chi_squared = found[:, :5], found[:, 5]
         log_prior = np.concatenate(log_priors) - np.concatenate(log_dets) / 2 + white.log_scale - log_norm
         shares = Products(products[None], columns.visible[:, None]).shares()[0]
-        return Nodes(log_prior - chi_squared / 2, products, shares, np.repeat(np.arange(len(counts)), counts)).pruned()
+        places = (
+            np.repeat(np.arange(len(counts)), counts),
+            np.concatenate(amplitudes_squared),
+            np.full(sum(counts), number),
+        )
+        return Nodes(log_prior - chi_squared / 2, products, shares, *places).pruned()
 
     def nodes(self, common: Array, cases: Cases) -> Nodes:
         """The nodes of all draws of the other noise, under these values of the common process's parameters."""
         columns = Columns.of(cases, self.index)
-        draws = zip(self.draws, self.log_norms, strict=True)
-        return Nodes.joined([self._nodes_of_draw(draw, common, log_norm, columns) for draw, log_norm in draws])
+        draws = enumerate(zip(self.draws, self.log_norms, strict=True))
+        return Nodes.joined([self._nodes_of_draw(draw, common, log_norm, columns, i) for i, (draw, log_norm) in draws])
 
     def eigenbasis(self, common: Array, columns: Columns, merging: float = 1.0) -> Eigenbasis:
         """The nodes of the first draw of the other noise. `merging` times higher values of A² share a node."""
@@ -235,11 +247,25 @@ class PulsarNoise:
             log_joint, gamma_nodes, inverse_variances, reached, np.vstack([white.unreached, columns.outside])
         )
 
+    @cached_property
+    def _drawn_columns(self) -> list[int]:
+        """Where this pulsar's free parameters that are not on the grid lie in a draw."""
+        model = self.prior.array.model
+        processes = model.processes[self.prior.array.names[self.index]]
+        intrinsic = {name for process in processes if process.kind != COMMON for name in process.parameters}
+        return [model.parameters.index(name) for name in self.prior.drawn if name in intrinsic]
+
+    def place(self, nodes: Nodes, chosen: Array, values: Array) -> None:
+        """Write the intrinsic noise of the chosen nodes into the rows of `values`, (chosen, parameters)."""
+        values[:, self._drawn_columns] = self.draws[:, self._drawn_columns][nodes.draw[chosen]]
+        if self._red:
+            of_amplitude, of_gamma = self.prior.columns(self._red)
+            values[:, of_amplitude] = np.log10(nodes.amplitude_squared[chosen]) / 2
+            values[:, of_gamma] = self._gammas[0][nodes.gamma_node[chosen]]
+
     def with_draws(self, draws: Array, common: Array, cases: Cases) -> "PulsarNoise":
         """The same for these posterior draws, which have equal weights at this value of the common process."""
-        processes = self.prior.array.model.processes[self.prior.array.names[self.index]]
-        intrinsic = {name for process in processes if process.kind != COMMON for name in process.parameters}
-        if not intrinsic & set(self.prior.drawn):
+        if not self._drawn_columns:
             return self
         columns = Columns.of(cases[:1], self.index)
         log_norms = [self._nodes_of_draw(draw, common, 0.0, columns).log_evidence[0] for draw in draws]

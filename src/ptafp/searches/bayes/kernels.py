@@ -8,26 +8,13 @@ import numpy as np
 from numba import njit
 
 from ptafp.common.units import Array
+from ptafp.searches.decay import decay
 
 compiled = njit(cache=True, fastmath=True, error_model="numpy")
 single, unsigned = np.float32, np.uint64
 PHASES = 16  # of a source, in the sum on a grid. They fill whole vector instructions.
 FINER = 4  # that sum's tables have this many entries for each step in phase and in strain, and it takes the nearest
 _BLOCK = 128  # sources whose sums stay in the processor's cache
-
-
-@compiled
-def decay(x: np.float32) -> np.float32:
-    """exp(−x) for x ≥ 0, to 1e-5 of its value up to x = 20. Unlike the library's exp, it vectorises.
-
-    It is the fifth-order Taylor series of exp(−x / 2⁷), squared seven times.
-    """
-    y = min(x, single(60)) * single(-1 / 128)
-    value = single(1 / 6) + y * (single(1 / 24) + y * single(1 / 120))
-    value = single(1) + y * (single(1) + y * (single(1 / 2) + y * value))
-    for _ in range(7):
-        value *= value
-    return value
 
 
 @compiled

@@ -1,0 +1,410 @@
+"""Choose the binaries and the draws of the noise for each frequency, until its errors are small enough.
+
+1. Every frequency gets binaries from the prior, under draws of the noise without a source.
+2. Where a few binaries carry the integral, more are drawn near them. That *proposal* is fitted by population Monte
+   Carlo with tempered weights (Koblents and Míguez 2015, Stat. Comput. 25, 407).
+3. Around a peak, the noise is also drawn from its posterior for the data less the signal found there.
+4. What is still too uncertain gets further passes, with more of both.
+
+A loud source raises ln B at most higher frequencies too, where a heavy binary's pulsar terms can fit it. Such *echoes*
+add nothing to the band, so they get one short pass, and keep whatever errors that leaves.
+
+The weights of a pass are exact whatever its proposals are. Those only decide how large the errors are.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from scipy import special
+
+from ptafp.common.seeds import stream
+from ptafp.common.units import Array
+from ptafp.inference.kernel_density import KernelDensity
+from ptafp.inference.noise_draws import GridPosterior, NoiseDraws, NoiseMixture, subtracted
+from ptafp.inference.smc import effective_size, next_step, resample
+from ptafp.likelihood.band import Band
+from ptafp.reduction.reduced import ReducedArray
+from ptafp.searches.allsky.integrand import QUIET_SNR, Batch, Integrand, Question
+from ptafp.searches.allsky.posterior import Maps, Posterior, Summary
+from ptafp.searches.allsky.prior import AXES, MASS, Binaries, BinaryPrior
+from ptafp.searches.allsky.products import DrawProducts, WaveBasis
+from ptafp.searches.sky_points import even_points, sky_in_pixels
+
+TURNS = 4  # draws of the noise in a round of a mixture. Each replicate gets whole rounds.
+_BINARIES = 384  # for one draw of the noise. With 24 draws, a quiet frequency then meets the default tolerance.
+_POOL = 8  # times as many are ranked by their Earth terms, each at a fiftieth of the cost
+_SHARES = np.array([0.2, 0.5, 0.3])  # of those are taken evenly, by their promise, and by that within their pixel
+_MASSES = 32  # among one draw's binaries from the prior. Each costs as much as about 16 binaries.
+_CHECKS = 1 / 24  # of the binaries. Each costs about three, and the corrections scatter less than the likelihoods.
+_PASSES = (1, 1, 2, 4)  # times the binaries of the first, so that each pass doubles the work
+_SMALL_ARRAY = 24  # pulsars. An array with a half or a quarter as many gets two or four times the binaries.
+_MOST_BINARIES = 600_000  # of first passes in memory at once, with about 300 bytes of samples each
+_FEW_EFFECTIVE = 0.05  # of the binaries. With fewer, a proposal gains more than its fit costs.
+_CENTRES, _EFFECTIVE_CENTRES = 300, 60  # of a proposal. Ten effective ones for each axis fix its shape.
+_TRIED, _MOST_FITS = 512, 14  # binaries in each step of a proposal's fit, and steps, which suffice for an S/N of 100
+_EXCESS = 1.0  # ln B, above which a source could have moved the noise
+_ECHO, _ECHO_FITS = 15.0, 4  # how far below the highest ln B an echo lies, and the steps of its proposal's fit
+_FIXES_SIGNAL = 5.0  # ln B, above which the data fix a signal well enough to expand around it
+_SETTLING = 3  # steps of a fit in which that signal settles. Each halves what is left of its error, or better.
+_MOST_PEAKS, _PEAK_WIDTH = 3, 2.0  # that get draws of their own, and how far apart they are, in 1/T
+_LOUD = 10.0  # ln B, above which red noise can hide pulsar terms too. The signal is then estimated twice.
+_NARROWEST_BAND = 8.0  # in 1/T. Bands double from here, so that low frequencies need few times.
+
+
+@dataclass(frozen=True)
+class Precision:
+    """What is asked of each frequency. `allowed(ln B)` bounds two standard errors of ln B, and four of the limit."""
+
+    allowed: Callable[[float], float]
+    confidence: float
+    nside: int
+    is_rough: bool
+
+    def is_met_by(self, summary: Summary) -> bool:
+        return max(2 * summary.error, 4 * float(summary.limit.error)) <= self.allowed(summary.log_bayes_factor)
+
+
+@dataclass(frozen=True)
+class Population:
+    """Binaries that stand for the posterior, from which a proposal is made."""
+
+    centres: Array  # (binaries, AXES)
+    snr: float  # their typical S/N
+    effective_size: float  # of the weights behind them. If that was too small, the centres are spread wider.
+    log_bayes_factor: float  # roughly
+
+    @classmethod
+    def of(cls, batches: Sequence[Batch], rng: np.random.Generator) -> "Population":
+        """Under a prior uniform in h₀. That covers a peak as well as the tail that sets a limit."""
+        parts, snr, log_weights = [], [], []
+        for batch in batches:
+            weighted, first = batch.log_weight + batch.log_strain, np.unique(batch.binary, return_index=True)[1]
+            parts.append(np.full(len(batch.points), -1e300))
+            parts[-1][batch.binary[first]] = np.logaddexp.reduceat(weighted, first) if len(first) else 0
+            snr.append(batch.snr[batch.binary] * np.exp(batch.log_strain))
+            log_weights.append(batch.log_weight)
+        by_binary, all_weights = np.concatenate(parts), np.concatenate([[-1e300], *log_weights])
+        power = next_step(lambda step: step * by_binary, 1.0, _EFFECTIVE_CENTRES)
+        chosen = rng.permutation(resample(special.softmax(power * by_binary), _CENTRES, rng))
+        typical = max(special.softmax(all_weights) @ np.concatenate([[0.0], *snr]), QUIET_SNR)
+        log_factor = special.logsumexp(all_weights) - np.log(len(batches))
+        return cls(
+            np.vstack([batch.points for batch in batches])[chosen], typical, effective_size(by_binary), log_factor
+        )
+
+
+@dataclass
+class Integral:
+    """One question, how it is integrated at present, and its latest answer."""
+
+    question: Question
+    noise: NoiseMixture
+    has_maps: bool = True
+    is_echo: bool = False
+    passes: int = 0
+    proposal: KernelDensity | None = None
+    snr: float = QUIET_SNR
+    signal: Array | None = None  # (pulsars, n): the posterior mean, if it is loud and there is a background
+    batches: list[list[Batch]] = field(default_factory=list)  # by replicate, while it is being integrated
+    population: Population = field(init=False)
+    summary: Summary = field(init=False)
+    maps: Maps = field(init=False)
+
+
+def _drawn(proposal: KernelDensity, count: int, rng: np.random.Generator) -> Array:
+    """Points of a proposal. Their masses are rounded to a random lattice, so that many share their Earth-term waves.
+
+    The lattice's step is half the narrowest kernel's width, over which the density is linear to 1%.
+    """
+    points = proposal.draw(count, rng)[:, 0]
+    steps, shift = np.ceil(2 / proposal.widths[..., MASS].min()), rng.random()
+    points[:, MASS] = (np.minimum(np.floor(steps * points[:, MASS]), steps - 1) + shift) / steps
+    return np.asarray(points.clip(0, 1 - 1e-12))
+
+
+class WaveBases:
+    """A basis for each octave of frequencies, made when it is first needed. `array` has the band of the highest."""
+
+    def __init__(self, array: ReducedArray, prior: BinaryPrior, highest_hz: float) -> None:
+        self.array, self._prior, self._highest_hz = array, prior, highest_hz
+        self._known: dict[float, WaveBasis] = {}
+
+    def at(self, frequency_hz: float) -> WaveBasis:
+        lowest_hz = min(max(frequency_hz, _NARROWEST_BAND / self.array.span_s), self._highest_hz)
+        reach_hz = self._highest_hz / 2 ** int(np.log2(self._highest_hz / lowest_hz))
+        if reach_hz not in self._known:
+            band = Band.of(self.array, self._prior.top_hz(reach_hz))
+            self._known[reach_hz] = WaveBasis(self.array, band, self._prior.track_hz(reach_hz, 1 / 2))
+        return self._known[reach_hz]
+
+
+class Integrator:
+    """The integrals under one noise model. `grid` is the posterior of the noise for the data, without correlations."""
+
+    def __init__(
+        self,
+        bases: WaveBases,
+        prior: BinaryPrior,
+        grid: GridPosterior,
+        with_background: bool,
+        precision: Precision,
+        seed: int,
+        tick: Callable[[], None],
+    ) -> None:
+        self.bases, self.prior, self.precision, self.tick = bases, prior, precision, tick
+        self._grid, self._with_background, self._seed = grid, with_background, seed
+        self.replicates = 4 if precision.is_rough else 6
+        self._draws = TURNS * self.replicates  # in a pass
+        self.null = self._noise_draws(grid)
+        self._latest: DrawProducts | None = None
+        self._latest_values = b""
+
+    def _noise_draws(self, grid: GridPosterior) -> NoiseDraws:
+        count = self._draws * (2 if self.precision.is_rough else len(_PASSES))
+        return NoiseDraws.of(grid, self._with_background, count, stream(self._seed, "noise"))
+
+    def draws_without(self, basis: WaveBasis, signal: Array, is_rough: bool = False) -> NoiseDraws:
+        """Draws of the noise for the data less a signal, which is given at the basis's times as (pulsars, n).
+
+        For a rough estimate there is one draw, which ignores the background's correlations.
+        """
+        if not self.bases.array.model.free:
+            return self.null
+        inside = [values @ rows[1:] for values, rows in zip(signal, basis.band.inside, strict=True)]
+        grid = GridPosterior.of(self._grid.prior, subtracted(self._grid.array, inside), self.tick)
+        return NoiseDraws.of(grid, False, 1, stream(self._seed, "noise")) if is_rough else self._noise_draws(grid)
+
+    def products(self, basis: WaveBasis, values: Array) -> DrawProducts:
+        """The latest are kept, since fixed noise and the fit of a proposal use one draw many times."""
+        if self._latest is None or self._latest.basis is not basis or self._latest_values != values.tobytes():
+            self._latest, self._latest_values = DrawProducts.of(basis, values, self.null.correlated), values.tobytes()
+        return self._latest
+
+    def _stream(self, question: Question, *labels: str | int) -> np.random.Generator:
+        return stream(self._seed, repr(float(question.frequency_hz)), str(question.without), *labels)
+
+    def _pool(self, integral: Integral, number: int) -> Binaries:
+        """Binaries from the prior for this draw of the noise. They fill one HEALPix pixel after another.
+
+        They share a few masses, and the draws of a round take turns between those. The masses crowd towards the
+        heaviest, where a small step changes the Earth term most.
+        """
+        count, nside = self._count(integral), self._nside(integral)
+        rng, pixels = stream(self._seed, "binaries", number), 12 * nside**2
+        each, (round_, turn) = _POOL * count // pixels, divmod(number, TURNS)
+        points = even_points(1, 1 << (pixels * each - 1).bit_length(), AXES, rng)[0, : pixels * each]
+        points = points.reshape(pixels, each, AXES)[rng.permutation(pixels)].reshape(-1, AXES)
+        points[:, :2] = sky_in_pixels(np.arange(pixels).repeat(each), nside, points[:, :2])
+        shift = (turn + stream(self._seed, "masses", round_).random()) / TURNS
+        even = (np.floor(_MASSES * points[:, MASS]) + shift) / _MASSES
+        points[:, MASS] = 1 - even**2
+        log_weights = np.log(2 * even) if self.prior.evolves else np.zeros(len(points))
+        return replace(Binaries.at(points, self.bases.array.positions), log_weights=log_weights)
+
+    def _integrand_of(
+        self, draw: DrawProducts, integral: Integral, binaries: Binaries, snr: float, rng: np.random.Generator
+    ) -> Integrand:
+        expanded = draw if integral.signal is None else draw.around(integral.signal)
+        return Integrand.of(expanded, self.prior, integral.question, binaries, snr, rng)
+
+    def _integrand(
+        self, draw: DrawProducts, integral: Integral, pool: Binaries, count: int, rng: np.random.Generator
+    ) -> Integrand:
+        """`count` binaries: the promising ones of the pool, and as many from the proposal if there is one.
+
+        Their weights are those of draws from an even mixture of the prior and the proposal.
+        """
+        size, proposal, binaries = len(pool.points), integral.proposal, pool
+        from_pool = count // 2 if proposal else count
+        if proposal:
+            points = _drawn(replace(proposal, uniform_share=0.0), count - from_pool, rng)
+            binaries = pool.joined(Binaries.at(points, self.bases.array.positions))
+        integrand = self._integrand_of(draw, integral, binaries, integral.snr, rng)
+        promise, pixels = pool.log_weights + integrand.log_promise()[:size], 12 * self._nside(integral) ** 2
+        by_pixel = special.softmax(promise.reshape(pixels, -1), axis=1).ravel() / pixels
+        chances = _SHARES @ [special.softmax(pool.log_weights), special.softmax(promise), by_pixel]
+        chosen = np.append(resample(chances, from_pool, rng), np.arange(size, len(binaries.points)))
+        log_weights = np.pad(pool.log_weights - np.log(size * chances), (0, count))[chosen]
+        if proposal:
+            mixture = replace(proposal, uniform_share=from_pool / count)
+            log_weights -= mixture.log_density(binaries.points[chosen, None])[:, 0]
+        return integrand.chosen(chosen, log_weights)
+
+    def _nside(self, integral: Integral) -> int:
+        return self.precision.nside if integral.has_maps else 1
+
+    def _count(self, integral: Integral) -> int:
+        """Its binaries for each draw of the noise in this pass. In a small array they cost less, and scatter more."""
+        small = int(np.clip(_SMALL_ARRAY // len(self.bases.array.pulsars), 1, 4))
+        count = _BINARIES * small // (2 if self.precision.is_rough or integral.is_echo else 1)
+        return _PASSES[integral.passes] * (
+            max(count, 12 * self.precision.nside**2) if integral.has_maps else count // 2
+        )
+
+    def _groups(self, integrals: Sequence[Integral]) -> Iterator[list[Integral]]:
+        """Integrals that can share their draws of the noise, as many at a time as the memory holds."""
+        groups: dict[tuple[float, int, bool], list[Integral]] = {}
+        for integral in integrals:
+            key = self.bases.at(integral.question.frequency_hz).highest_hz, id(integral.noise), integral.is_echo
+            groups.setdefault(key, []).append(integral)
+        for group in groups.values():
+            most = max(_MOST_BINARIES // (self._draws * self._count(group[0])), 1)
+            yield from (group[start : start + most] for start in range(0, len(group), most))
+
+    def _add_pass(self, group: list[Integral]) -> None:
+        """Give each replicate of these integrals a round of new draws of the noise, and renew their summaries."""
+        first, count = group[0], self._count(group[0])
+        for number in range(first.passes * self._draws, (first.passes + 1) * self._draws):
+            values, log_weight = first.noise.draw(number)
+            draw, pool = self.products(self.bases.at(first.question.frequency_hz), values), self._pool(first, number)
+            for integral in group:
+                integrand = self._integrand(
+                    draw, integral, pool, count, self._stream(integral.question, "pass", number)
+                )
+                batch = integrand.batch(log_weight + np.log(_PASSES[first.passes]), int(_CHECKS * count))
+                integral.batches[number // TURNS % self.replicates].append(batch)
+            self.tick()
+        for integral in group:
+            integral.passes += 1
+            integral.summary = self._posterior(integral).summary()
+            batches = [batch for replicate in integral.batches for batch in replicate]
+            integral.population = Population.of(batches, self._stream(integral.question, "population"))
+
+    def _posterior(self, integral: Integral) -> Posterior:
+        total = TURNS * sum(_PASSES[: integral.passes])
+        return Posterior(integral.batches, total, self.prior, self.precision.confidence)
+
+    def _integrate(self, integrals: Sequence[Integral], is_done: Callable[[Integral], bool]) -> None:
+        """Start these afresh, and add passes to each until it is done or has had them all."""
+        for integral in integrals:
+            integral.passes = 0
+        for group in self._groups(integrals):
+            for integral in group:
+                integral.batches = [[] for _ in range(self.replicates)]
+            while group:
+                self._add_pass(group)
+                for integral in group:
+                    if is_done(integral) or integral.passes == len(_PASSES):
+                        if integral.has_maps:
+                            posterior = self._posterior(integral)
+                            integral.maps = posterior.maps(integral.question.frequency_hz, self.precision.nside)
+                        integral.batches = []
+                group = [integral for integral in group if integral.batches]
+                self._fit_proposals(group)
+
+    def _near_population(self, integral: Integral, population: Population, rng: np.random.Generator) -> Integrand:
+        """Binaries around these, under the first draw of the mixture's last posterior."""
+        draw = self.products(self.bases.at(integral.question.frequency_hz), integral.noise.turns[-1].values[0])
+        proposal = KernelDensity.of(population.centres[:, None])
+        points = _drawn(proposal, _TRIED, rng)
+        binaries = Binaries.at(points, self.bases.array.positions)
+        binaries = replace(binaries, log_weights=-proposal.log_density(points[:, None])[:, 0])
+        return self._integrand_of(draw, integral, binaries, population.snr, rng)
+
+    def _fit_proposal(self, integral: Integral) -> None:
+        """Move the population until enough of its weights are effective. The last steps' binaries are pooled."""
+        rng, population, batches = self._stream(integral.question, "fit", integral.passes), integral.population, []
+        needs_signal = self._with_background and population.log_bayes_factor > _FIXES_SIGNAL
+        fewest = _SETTLING if needs_signal and integral.signal is None else 0
+        for step in range(_ECHO_FITS if integral.is_echo else _MOST_FITS):
+            if step >= fewest and population.effective_size >= _EFFECTIVE_CENTRES:
+                break
+            integrand = self._near_population(integral, population, rng)
+            batches.append(integrand.batch(0.0, 0))
+            if needs_signal:
+                signal = integrand.mean_signal(_EFFECTIVE_CENTRES)
+                integral.signal = signal if integral.signal is None else (signal + integral.signal) / 2
+            population = Population.of(batches[-2:], rng)
+        integral.population, integral.snr = population, population.snr
+        integral.proposal = KernelDensity.of(population.centres[:, None])
+        self.tick()
+
+    def _fit_proposals(self, integrals: Sequence[Integral]) -> None:
+        """For those that have one already, or whose integral a few binaries carry."""
+        for integral in sorted(integrals, key=lambda each: each.question.frequency_hz):
+            is_loud = integral.population.log_bayes_factor > _FIXES_SIGNAL
+            if (
+                is_loud
+                or integral.proposal
+                or integral.population.effective_size < _FEW_EFFECTIVE * self._draws * _BINARIES
+            ):
+                self._fit_proposal(integral)
+
+    def _noise_beside(self, peak: Integral) -> NoiseMixture:
+        """Draws for the data less this peak's signal.
+
+        Noise that was fitted without a source would hide part of that signal, and then the draws would miss the
+        pulsars in which it does. So the signal is first estimated under noise that has no power at its frequency.
+        """
+        frequency_hz, rng = peak.question.frequency_hz, self._stream(peak.question, "signal")
+        basis = self.bases.at(frequency_hz)
+        sinusoids = self.products(basis, self.null.values[0]).best_sinusoids(frequency_hz)
+        peak.noise = NoiseMixture((self.draws_without(basis, sinusoids, is_rough=True),))
+        for _ in range(
+            2 if self.prior.evolves and peak.population.log_bayes_factor > _LOUD and not peak.is_echo else 1
+        ):
+            peak.population = replace(peak.population, effective_size=0)
+            self._fit_proposal(peak)
+            draws = self.draws_without(basis, self._near_population(peak, peak.population, rng).mean_signal(_CENTRES))
+            peak.noise = NoiseMixture((self.null, *[draws] * (TURNS - 1)))
+        return peak.noise
+
+    def _refit_noise(self, excesses: Sequence[Integral]) -> None:
+        """Give each the draws of the nearest peak, and fit its proposal to them."""
+        peaks: dict[float, NoiseMixture] = {}
+        by_height = sorted(excesses, key=lambda each: (each.is_echo, -each.population.log_bayes_factor))
+        for integral in by_height if self.bases.array.model.free else ():
+            frequency_hz = integral.question.frequency_hz
+            nearest_hz = min(peaks, key=lambda peak_hz: abs(peak_hz - frequency_hz), default=np.inf)
+            if len(peaks) < _MOST_PEAKS and abs(nearest_hz - frequency_hz) * self.prior.span_s > _PEAK_WIDTH:
+                nearest_hz, peaks[frequency_hz] = frequency_hz, self._noise_beside(integral)
+            elif integral.proposal and not integral.is_echo:
+                integral.population = replace(integral.population, effective_size=0)
+            integral.noise = peaks[nearest_hz]
+        self._fit_proposals(excesses)
+
+    def is_converged(self, integral: Integral) -> bool:
+        return self.precision.is_met_by(integral.summary)
+
+    def survey(self, frequency_hz: Array) -> list[Integral]:
+        """The integrals at these frequencies, with their maps."""
+        noise = NoiseMixture((self.null,))
+        integrals = [Integral(Question(float(each)), noise) for each in frequency_hz]
+        self._integrate(integrals, lambda each: each.summary.log_bayes_factor > _EXCESS or self.is_converged(each))
+        excesses = [each for each in integrals if each.summary.log_bayes_factor > _EXCESS]
+        self._integrate_excesses(excesses)
+        return integrals
+
+    def _integrate_excesses(self, excesses: Sequence[Integral]) -> None:
+        """The first pass only suggests which are echoes. One that then comes near to the peak is integrated in full."""
+        highest = max((each.summary.log_bayes_factor for each in excesses), default=0.0)
+        for each in excesses:
+            each.is_echo = each.summary.log_bayes_factor < highest - _ECHO
+        self._fit_proposals([each for each in excesses if not each.is_echo])
+        self._refit_noise(excesses)
+        self._integrate(excesses, lambda each: each.is_echo or self.is_converged(each))
+
+        highest = max((each.summary.log_bayes_factor for each in excesses), default=0.0)
+        mistaken = [each for each in excesses if each.is_echo and each.summary.log_bayes_factor > highest - _ECHO]
+        for each in mistaken:
+            each.is_echo = False
+        self._fit_proposals(mistaken)
+        self._refit_noise(mistaken)
+        self._integrate(mistaken, self.is_converged)
+
+    def follow(self, questions: Sequence[Question], similar: Sequence[Integral], converges: bool) -> list[Integral]:
+        """Integrals without maps. Each starts from the binaries of a similar one, and takes its draws of the noise."""
+        integrals = []
+        for question, other in zip(questions, similar, strict=True):
+            integrals.append(Integral(question, other.noise, has_maps=False, proposal=other.proposal, snr=other.snr))
+            integrals[-1].population = replace(other.population, effective_size=0 if other.proposal else np.inf)
+        self._fit_proposals(integrals)
+
+        def is_done(integral: Integral) -> bool:
+            return not converges or 2 * integral.summary.error <= self.precision.allowed(
+                integral.summary.log_bayes_factor
+            )
+
+        self._integrate(integrals, is_done)
+        return integrals
