@@ -134,6 +134,7 @@ def _parts(options: argparse.Namespace) -> dict[str, Callable[[], Iterator[str]]
         "paper": release.paper,
         "sampler": lambda: sampler(options),
         "bayes": bayes.cost,
+        "steady": bayes.steady_cost,
         "maps": bayes.maps,
         "campaign": campaign.cost,
         "source": source.source,
@@ -155,7 +156,7 @@ if __name__ == "__main__":
         parser.error(f"there is no part named {unknown.pop()}")
     print(f"{platform.machine()}, {len(CORES)} cores, Python {platform.python_version()}")
     for name in chosen.parts or parts:
-        if name in ("real", "bayes", "maps", "source", "targets") and not arrays.RELEASE.is_dir():
+        if name in ("real", "bayes", "steady", "maps", "source", "targets") and not arrays.RELEASE.is_dir():
             print(f"Skipped `{name}`: there is no {arrays.RELEASE}. Set PTAFP_TEST_DATA.")
             continue
         for line in parts[name]():

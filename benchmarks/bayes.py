@@ -23,14 +23,14 @@ def sixty_seven() -> list:
     return sorted(ptafp.read_pulsars(FIFTEEN / "hdf5") + older, key=lambda pulsar: pulsar.name)
 
 
-def search(every_pulsar: int = 1, every_frequency: int = 1) -> dict:
-    """With all defaults, on 120 frequencies k/4T or on an even share of them and of the pulsars."""
+def search(every_pulsar: int = 1, every_frequency: int = 1, **options) -> dict:
+    """With all other defaults, on 120 frequencies k/4T or on an even share of them and of the pulsars."""
     pulsars = sixty_seven()
     frequency_hz = np.arange(2, 122)[::every_frequency] / (4 * array_interval(pulsars)[1])
     start = time.process_time()
     prepared = ptafp.prepare(pulsars[::every_pulsar], NOISE, MODEL, frequencies=frequency_hz, fits_noise=True)
     reduced = time.process_time()
-    result = ptafp.bayes_factors(prepared)
+    result = ptafp.bayes_factors(prepared, **options)
     return {
         "reduction_s": reduced - start,
         "cpu_s": time.process_time() - start,
@@ -45,7 +45,7 @@ def beside_published(which: slice | list[int] = slice(None)) -> Iterator[tuple[f
     published = np.load(PUBLISHED)
     frequency_hz = np.sqrt(published["F_edges"][1:] * published["F_edges"][:-1])[which]
     prepared = ptafp.prepare(sixty_seven(), NOISE, MODEL, frequencies=frequency_hz, fits_noise=True)
-    result = ptafp.bayes_factors(prepared, scrambles=0)
+    result = ptafp.bayes_factors(prepared, scrambles=0, background=False)
     for i, theirs in enumerate(published["UL_skies"][which]):
         own = result.isel(frequency_hz=i)
         ours = own.strain_limit_map.values
@@ -53,10 +53,10 @@ def beside_published(which: slice | list[int] = slice(None)) -> Iterator[tuple[f
         yield frequency_hz[i] * 1e9, own.log_bayes_factor.item(), own.strain_limit.item(), *agreement
 
 
-def cost() -> Iterator[str]:
+def cost(**options) -> Iterator[str]:
     sixty_seven()  # fills the cache, so that PINT is not in the figures
-    fewer_pulsars = call("bayes:search", every_pulsar=4, every_frequency=4)  # the first also compiles
-    fewer_frequencies, whole = call("bayes:search", every_frequency=4), call("bayes:search")
+    fewer_pulsars = call("bayes:search", every_pulsar=4, every_frequency=4, **options)  # the first also compiles
+    fewer_frequencies, whole = call("bayes:search", every_frequency=4, **options), call("bayes:search", **options)
     yield (
         f"Bayes factors of {whole['pulsars']} real pulsars at {whole['frequencies']} frequencies, with 192-pixel maps "
         f"and 400 scrambles: {whole['cpu_s']:.0f} CPU s, of which {whole['reduction_s']:.0f} are the reduction, "
@@ -70,6 +70,10 @@ def cost() -> Iterator[str]:
             f"From {small[name]} to {large[name]} {name}: {large['cpu_s'] / small['cpu_s']:.1f} times the time, and "
             f"{large['peak_mb'] / small['peak_mb']:.1f} times the memory"
         )
+
+
+def steady_cost() -> Iterator[str]:
+    return cost(pulsar_term="steady", background=False)
 
 
 def maps() -> Iterator[str]:

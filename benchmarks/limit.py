@@ -30,7 +30,7 @@ def one_frequency() -> dict:
     start = time.process_time()
     model = replace(MODEL, unit_efac=True, span="pulsar")
     search = ptafp.prepare(pulsars, (), model, frequencies=[FREQUENCY_HZ], fits_noise=True)
-    result = ptafp.bayes_factors(search, scrambles=0, tolerance=0.25).isel(frequency_hz=0)
+    result = ptafp.bayes_factors(search, scrambles=0, tolerance=0.25, background=False).isel(frequency_hz=0)
     names = ("log_bayes_factor", "log_bayes_factor_error", "strain_limit", "strain_limit_error")
     return {"cpu_s": time.process_time() - start} | {name: result[name].item() for name in names}
 

@@ -12,10 +12,11 @@ import pytest
 
 from docs import tutorial_data
 
-# The tutorial's run leaves out the statistics that its verdict does not need, and searches fewer frequencies.
+# The tutorial's run leaves out the statistics that its verdict does not need, and searches less finely.
 QUICK = [
     "datasets.my_array.follow_ups=[bayes]",
     "datasets.my_array.bayes.frequencies=9",
+    "datasets.my_array.bayes.tolerance=1",
     "datasets.my_array.follow_up_above=null",
     "sampler.chains=1",
 ]
@@ -66,6 +67,8 @@ def test_the_tutorial_reaches_the_verdict_that_it_shows(shell, pytestconfig, tmp
     assert best.frequency_hz == pytest.approx(tutorial_data.FREQUENCY_HZ, rel=0.02)
     assert best.peak_ra_deg == pytest.approx(tutorial_data.SOURCE.ra.deg, abs=25)
     assert best.peak_dec_deg == pytest.approx(tutorial_data.SOURCE.dec.deg, abs=25)
+    (found,) = json.loads((results / "verdict.json").read_text())["sources"]
+    assert found["frequency_hz"] == pytest.approx(tutorial_data.FREQUENCY_HZ, rel=0.02)
     noise = json.loads((results / "noise/noise.json").read_text())
     efacs = [value for name, value in noise.items() if name.endswith("efac")]
     assert np.median(efacs) == pytest.approx(tutorial_data.EFAC, abs=0.1)

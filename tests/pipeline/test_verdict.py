@@ -14,6 +14,8 @@ from ptafp.report.findings import NoiseCheck
 from ptafp.report.page import write_report
 from ptafp.report.simulation_verdict import simulation_verdict
 from ptafp.report.verdict import dataset_verdict
+from ptafp.searches.allsky.rivals import RIVALS
+from ptafp.searches.bayes.outcome import decide
 from ptafp.searches.fp.false_alarm import p_local
 from ptafp.searches.record import REGISTERED
 from tests import builders
@@ -48,43 +50,73 @@ def peak(height, floor=0.0):
     return np.where(np.arange(30) == 11, height, floor)
 
 
-def bayes(band, p=None, scrambles=199, best_hz=2e-8):
-    columns = {
-        "log_bayes_factor": [-1.0, band + 2, 0],
-        "strain_limit": [1e-15, 7e-15, 5e-15],
-        "distance_limit_mpc": [90.0, 40.0, 70.0],
-        "converged": [True, True, False],
-        "limit_depends_on_prior": [True, False, False],
-    }
-    attrs = {
-        "kind": "bayes",
-        "log_bayes_factor_band": band,
-        "log_bayes_factor_band_error": 0.05,
-        "band_converged": 1,
-        "best_frequency_hz": best_hz,
-        "strongest_pulsar": "J1909-3744",
-        "log_bayes_factor_without_strongest": 1.5,
-        "scrambles": scrambles if p else 0,
-        "chirp_mass_msun": 1e9,
-    }
-    attrs |= {"p_sky_scramble_band": p[0], "p_phase_shift_band": p[1]} if p else {}
-    variables = {name: ("frequency_hz", column) for name, column in columns.items()}
-    return xr.Dataset(variables, {"frequency_hz": FREQUENCY_HZ}, attrs)
+def bayes(band, rivals=None, without=(9.0, 5.0), against=None, frequency_hz=FREQUENCY_HZ):
+    """`rivals` are a clock, an ephemeris, one pulsar and unrelated sinusoids. `against` is ln B with a background."""
+    variables, attrs = {}, {"kind": "bayes", "scrambles": 0, "chirp_mass_msun": 1e9, "pulsar_term": "steady"}
+    for ending, value in {"": band, "_background": against}.items():
+        if value is None:
+            continue
+        columns = {
+            "log_bayes_factor": [-1.0, value + 2, 0],
+            "strain_limit": [1e-15, 9e-15 if ending else 7e-15, 5e-15],
+            "distance_limit_mpc": [90.0, 40.0, 70.0],
+            "converged": [True, True, False],
+            "limit_depends_on_prior": [True, False, False],
+        }
+        variables |= {name + ending: ("frequency_hz", column) for name, column in columns.items()}
+        facts = {"log_bayes_factor_band": value, "band_converged": 1, "best_frequency_hz": 2e-8}
+        attrs |= {name + ending: fact for name, fact in facts.items()} | {f"log_bayes_factor_band{ending}_error": 0.05}
+    coords = {"frequency_hz": frequency_hz}
+    if rivals:
+        coords |= {"rival": list(RIVALS), "pulsar": ["J0613-0200", "J1909-3744"]}
+        variables |= {"log_bayes_factor_rival_band": ("rival", list(rivals)), "rival_peak_hz": ("rival", [7e-9] * 4)}
+        variables |= {"log_bayes_factor_without": ("pulsar", list(without))}
+        variables |= {"log_bayes_factor_alone": ("pulsar", [0.0, 1.0])}
+    return xr.Dataset(variables, coords, attrs | {"span_s": 3e8})
+
+
+NO_RIVAL = (0.0, 0.0, 0.0, 0.0)
+
+
+@pytest.mark.parametrize(
+    ("factor", "outcome", "words"),
+    [
+        (bayes(9, (1, 2, 3, 4), against=8), "source", "beats the background by ln B = 8.0.*agree"),
+        (bayes(9, (1, 2, 3, 6), against=8), "candidate", "not shown"),
+        (bayes(9, (1, 2, 3, 4)), "candidate", "no background was tried"),
+        (bayes(30, NO_RIVAL, against=2.9), "none", "the background explain"),
+        (bayes(9, (20, 2, 3, 15), against=8), "artefact", "better by a clock error"),
+        (bayes(9, (1, 7, 3, 4), against=8), "artefact", "about as well by an ephemeris error"),
+        (bayes(9, (1, 2, 12, 11), against=8), "artefact", "one pulsar, J1909-3744"),
+        (bayes(9, (1, 2, 3, 11), against=8), "artefact", "unrelated sinusoids"),
+        (bayes(9, (1, 2, 3, 4), (-0.5, 9), against=8), "artefact", "one pulsar, J0613-0200. Without it"),
+        (bayes(0, (6, 0, 0, 0), against=0), "artefact", "a clock error"),
+        (bayes(0, (4, 0, 0, 0), against=0), "none", "explain the data"),
+        (bayes(8), None, "not compared"),
+        (bayes(2.9), "none", "Noise explains"),
+    ],
+)
+def test_the_outcome(factor, outcome, words):
+    finding = decide(factor)
+    assert finding.outcome == outcome and re.search(words, finding.explanation)
+    assert (finding.frequency_hz is None) == (outcome == "none")
 
 
 @pytest.mark.parametrize(
     ("excess", "factor", "headline", "tone"),
     [
         (peak(14), None, r"No significant source\.$", "quiet"),
-        (peak(60), None, r"Fp has a significant peak at [\d.]+ nHz\.$", "found"),
-        (peak(60, 5), None, "significant peak.*But the noise model does not fit", "doubtful"),
+        (peak(60), None, r"A significant peak at [\d.]+ nHz, whose cause is not decided\.$", "doubtful"),
+        (peak(60, 5), None, "significant peak.*The noise model does not fit", "doubtful"),
         (peak(6, 5), None, "No significant source. The noise model does not fit", "doubtful"),
-        (peak(60), bayes(0.2, (0.4, 0.5)), "No significant source.*does not support", "doubtful"),
-        (peak(14), bayes(8, (0.005, 0.01)), r"A significant candidate at 20 nHz.*pulsars\.$", "found"),
-        (peak(14), bayes(8, (0.005, 0.2)), "No significant source.*not shown to be coherent", "doubtful"),
-        (peak(14), bayes(8), "It takes more scrambles", "doubtful"),
-        (peak(14), bayes(8, (0.05, 0.05), 19), "It takes more scrambles", "doubtful"),
-        (peak(14), bayes(2.9, (0.005, 0.005)), r"No significant source\.$", "quiet"),
+        (peak(60), bayes(0.2), "not decided", "doubtful"),
+        (peak(60), bayes(0.2, NO_RIVAL), "not decided", "doubtful"),  # Fp's peak lies between those frequencies
+        (peak(14), bayes(8, NO_RIVAL, against=8), r"A source at 20 nHz, on which the pulsars agree\.$", "found"),
+        (peak(14, 5), bayes(8, NO_RIVAL, against=8), "A source at 20 nHz.*does not fit", "doubtful"),
+        (peak(14), bayes(8, (0, 0, 0, 7), against=8), "A candidate at 20 nHz", "doubtful"),
+        (peak(14), bayes(8, (20, 0, 0, 0), against=8), "No significant source.*7 nHz is an artefact", "doubtful"),
+        (peak(14), bayes(8), "not decided", "doubtful"),
+        (peak(14), bayes(8, NO_RIVAL, against=2.9), r"No significant source\.$", "quiet"),
     ],
 )
 def test_the_headline(quiet, excess, factor, headline, tone):
@@ -94,27 +126,31 @@ def test_the_headline(quiet, excess, factor, headline, tone):
         assert "candidate" not in str(verdict).lower()
 
 
+def test_a_search_that_covers_a_peak_of_fp_overrules_it(quiet):
+    factor = bayes(0.2, NO_RIVAL, frequency_hz=quiet.frequency_hz.values[10:13])
+    verdict = dataset_verdict({"scan": with_excess(quiet, peak(60)), "bayes": factor})
+    assert re.search("No significant source.*do not support", verdict.headline) and verdict.tone == "doubtful"
+
+
 def test_an_injected_sinusoid_is_found_at_its_frequency(quiet):
     frequency_hz = float(quiet.frequency_hz[19])
     loud = [replace(p, residuals_s=p.residuals_s + 1e-6 * np.sin(2 * np.pi * frequency_hz * p.toas_s)) for p in PULSARS]
     verdict = dataset_verdict({"scan": ptafp.scan(search(loud))})
-    assert verdict.headline.startswith(f"Fp has a significant peak at {frequency_hz * 1e9:.3g} nHz")
+    assert verdict.headline.startswith(f"A significant peak at {frequency_hz * 1e9:.3g} nHz")
     assert "not marginalised" in verdict.findings["Noise model"]
 
 
 def test_the_findings_hold_the_numbers(quiet):
     check = NoiseCheck("J0613-0200 fails.", passes=False)
-    verdict = dataset_verdict(
-        {"scan": with_excess(quiet, peak(60)), "bayes": bayes(8, (0.005, 0.005), 199, 5e-9)}, check
-    )
+    results = {"scan": with_excess(quiet, peak(60)), "bayes": bayes(8, (1, 2, 3, 4), (9, 1.5), against=7.5)}
+    verdict = dataset_verdict(results, check)
     findings = verdict.findings
-    assert "2Fp is 66.0" in findings["Best candidate"] and f"{PULSARS[0].name} gives" in findings["Best candidate"]
-    assert "ln B = 8.00 ± 0.05" in findings["Bayes factor"] and "1.5 without J1909-3744" in findings["Bayes factor"]
-    assert (
-        findings["Best limit"].startswith("h₀ < 7.0e-15 at 20 nHz") and "1e9 M☉ within 40 Mpc" in findings["Best limit"]
-    )
+    assert "2Fp is 66.0" in findings["Loudest peak"] and f"{PULSARS[0].name} gives" in findings["Loudest peak"]
+    assert re.search("ln B = 8.00 ± 0.05 .* 7.50 ± 0.05 against a Hellings-Downs", findings["Bayes factor"])
+    assert "2.0 for an ephemeris error" in findings["Rivals"] and "without J1909-3744, at 1.5" in findings["Rivals"]
+    assert findings["Best limit"].startswith("h₀ < 9.0e-15 at 20 nHz (95%, Bayesian, against a background)")
+    assert "1e9 M☉ within 40 Mpc" in findings["Best limit"]
     assert "J0613-0200 fails." in findings["Noise model"] and "does not fit" in verdict.headline
-    assert "Hellings-Downs" in findings["Caution"]
 
 
 def summary(two_fp, **attrs):

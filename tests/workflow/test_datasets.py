@@ -83,7 +83,9 @@ def test_from_download_to_report(server, workflow, tmp_path):
         f'id="figure-{name}"' in page
         for name in ("violins", "correlated", "skymap", "candidates", "significance", "limits")
     )
-    assert all(f'id="figure-bayes_{name}"' in page for name in ("factor", "scrambles", "sky", "limits"))
+    assert all(f'id="figure-bayes_{name}"' in page for name in ("factor", "rivals", "scrambles", "sky", "limits"))
+    verdict = json.loads((root / "verdict.json").read_text())
+    assert verdict["outcome"] == "none" and verdict["sources"] == [] and verdict["headline"] in page
     assert "&lt;b&gt;$(touch x){y}" in page and not (tmp_path / "x").exists()
 
     changed = jobs(workflow(tmp_path, "mine_violins", "-n", "--config", "datasets.mine.frequencies=5"))

@@ -160,7 +160,8 @@ def follows_candidate(wildcards):
 
 def follow_up_data(wildcards):
     name = "pulsars" if separate_reduction(wildcards) else "reduced"
-    candidate = {"bayes": f"results/{wildcards.dataset}/bayes.nc"} if follows_candidate(wildcards) else {}
+    searched = {"bayes": f"results/{wildcards.dataset}/bayes.nc", "scanned": f"results/{wildcards.dataset}/scan.nc"}
+    candidate = searched if follows_candidate(wildcards) else {}
     return {name: f"results/{wildcards.dataset}/{name}.npz"} | candidate
 
 

@@ -61,9 +61,10 @@ def study_settings(wildcards):
 
 
 def study_files(study):
-    """The report, and the figures too, so that a deleted one is made again."""
+    """The report and a data set's verdict, and the figures too, so that a deleted one is made again."""
     return [
         f"results/{study}/report.html",
+        *([f"results/{study}/verdict.json"] if study in DATASETS else []),
         *(file for figure in FIGURES[study] for file in figure_files(study, figure)),
     ]
 

@@ -66,3 +66,27 @@ rule html_report:
         warnings=lambda wildcards: CONFIG_WARNINGS,
     script:
         "../scripts/html_report.py"
+
+
+rule write_verdict:
+    """A data set's verdict, for programs to read."""
+    input:
+        unpack(study_noise_check),
+        watched("write_verdict"),
+        results=study_results,
+    output:
+        verdict="results/{study}/verdict.json",
+    log:
+        "results/{study}/logs/verdict.log",
+    wildcard_constraints:
+        study=one_of(DATASETS),
+    conda:
+        BASE_ENV
+    threads: 1
+    resources:
+        mem_mb=memory(600),
+        runtime=minutes(2),
+    params:
+        identity=identity("write_verdict"),
+    script:
+        "../scripts/write_verdict.py"

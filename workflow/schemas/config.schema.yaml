@@ -44,9 +44,10 @@ $defs:
         enum: [1, 2, 4, 8, 16]
         type: integer
       pulsar_term:
-        default: steady
-        description: '`steady` has the source''s frequency and a free phase in each pulsar. `none` leaves it out.'
-        enum: [steady, none]
+        default: evolving
+        description: '`evolving` lets the binary evolve, so that each pulsar term has a frequency of its own. `steady` has
+          the source''s frequency. `none` leaves it out.'
+        enum: [evolving, steady, none]
         type: string
       strain_prior:
         default: [-18.0, -11.0]
@@ -76,6 +77,29 @@ $defs:
           the limit.', maximum: 2, minimum: 0.01, type: number}
       max_draws: {default: 128, description: 'Use at most this many of the noise draws, for noise that is not on a grid.',
         maximum: 1024, minimum: 1, type: integer}
+      mass_prior:
+        default: [7.0, 10.0]
+        description: The bounds of log10 of the chirp mass, in solar masses.
+        maxItems: 2
+        minItems: 2
+        prefixItems:
+        - {type: number}
+        - {type: number}
+        type: [array, 'null']
+      distances:
+        default: best
+        description: 'Where the pulsars'' distances come from: the `packaged` table, the `par` files'' parallaxes, the first
+          of these that has one (`best`), or neither (`broad`).'
+        enum: [best, packaged, par, broad]
+        type: string
+      distance_file:
+        anyOf:
+        - {format: path, type: string}
+        - {type: 'null'}
+        default: null
+        description: A table of pulsar, distance_kpc and error_kpc, which goes before those.
+      background: {default: true, description: 'Also search against a Hellings-Downs background, and try the rivals of a binary.',
+        type: boolean}
       frequencies:
         anyOf:
         - {maximum: 2000, minimum: 1, type: integer}
@@ -237,8 +261,8 @@ $defs:
         - {type: number}
         - {type: 'null'}
         default: 3.0
-        description: 'Without `source.frequency_range`, measure the best candidate if ln B over the band is above this. Null:
-          never.'
+        description: 'Without `source.frequency_range`, measure the best excess if ln B over the band is above this, or if
+          Fp has a significant peak. Null: never.'
       read: {$ref: '#/$defs/ReadOptions', description: 'Which pulsars to read, and how.'}
       model: {$ref: '#/$defs/ModelOptions', description: The noise model.}
       fit_noise:

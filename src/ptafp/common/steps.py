@@ -20,6 +20,11 @@ class Steps:
         self._steps += 1
         self._show()
 
+    def finish(self) -> None:
+        """End all the stages, some of which may have been skipped."""
+        self._stage = self._stages - 1
+        self.advance()
+
     def advance(self) -> None:
         """End a stage."""
         self._stage, self._steps = self._stage + 1, 0

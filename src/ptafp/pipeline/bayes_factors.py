@@ -25,8 +25,8 @@ from ptafp.pipeline.realisations import load_pulsars, load_realisation
 from ptafp.pipeline.settings import AnalysisModel
 from ptafp.reduction.reducer import reduce_realisations
 from ptafp.searches.bayes.driver import Driver, Outcome
-from ptafp.searches.bayes.factors import by_frequency, pixel_coords
 from ptafp.searches.bayes.options import BayesOptions
+from ptafp.searches.bayes.variables import by_frequency, pixel_coords
 from ptafp.searches.results import open_result, write_dataset, write_table
 from ptafp.searches.stored_warnings import with_warnings
 

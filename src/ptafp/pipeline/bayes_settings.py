@@ -6,13 +6,12 @@ from typing import Literal
 from ptafp.common.errors import InputError
 from ptafp.common.limits import MAX_FREQUENCIES
 from ptafp.common.options import REQUIRED, Options, option
-from ptafp.searches.bayes.options import BayesOptions
 
 
 @dataclass(frozen=True, kw_only=True)
 class SimulatedBayes(Options):
     frequencies: int = option(0, "Also search k/T for k = 1…N, beside the sources' bins.", ge=0, le=MAX_FREQUENCIES)
-    pulsar_term: Literal["steady", "none"] = option(BayesOptions.pulsar_term, "As `ptafp bayes --pulsar-term`.")
+    pulsar_term: Literal["steady", "none"] = option("steady", "As `ptafp bayes --pulsar-term`.")
     also_earth_term: bool = option(False, "Also compute ln B without the pulsar term, for the detection rates.")
     common_gamma: float | None = option(None, "Fix the common γ here alone. Null follows the analysis.", ge=0, le=12)
     tolerance: float = option(0.5, "As `ptafp bayes --tolerance`.", ge=0.01, le=2)

@@ -44,8 +44,8 @@ class Dataset(GridOptions, DrawOptions, DatasetFiles):
     )
     follow_up_above: float | None = option(
         3.0,
-        "Without `source.frequency_range`, measure the best candidate if ln B over the band is above this. "
-        "Null: never.",
+        "Without `source.frequency_range`, measure the best excess if ln B over the band is above this, or if Fp "
+        "has a significant peak. Null: never.",
     )
     read: ReadOptions = option(ReadOptions, "Which pulsars to read, and how.")
     model: ModelOptions = option(ModelOptions, "The noise model.")

@@ -1,6 +1,7 @@
 """The job that reduces a real data set, and the noise draws that the later jobs take."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 
 from ptafp.common import store
 from ptafp.common.pulsar import array_interval
@@ -24,8 +25,8 @@ def reduced_array(
     grid: GridOptions,
     has_chain: bool,
     default_grid: Callable[[float], Array] | None = None,
-) -> ReducedArray:
-    """`default_grid` is a statistic's, for when `grid` gives none."""
+) -> tuple[ReducedArray, Callable[[Array], ReducedArray]]:
+    """The array, and a function that reduces it at other frequencies. `default_grid` is for when `grid` gives none."""
     note_read([*noise, *filter(None, [grid.frequency_file])])
     loaded = store.load(pulsars)
     span_s = array_interval(loaded)[1]
@@ -34,13 +35,14 @@ def reduced_array(
         wanted = read_frequencies(grid.frequency_file)
     elif default_grid and grid.frequencies is None:
         wanted = default_grid(span_s)
-    return reduce_array(loaded, build_model(loaded, noise, model, has_chain), frequency_grid(wanted, span_s))
+    reduce_at = partial(reduce_array, loaded, build_model(loaded, noise, model, has_chain))
+    return reduce_at(frequency_grid(wanted, span_s)), reduce_at
 
 
 def reduce(
     pulsars: str, noise: Sequence[str], model: ModelOptions, grid: GridOptions, has_chain: bool, reduced: str
 ) -> None:
-    store.save(reduced, reduced_array(pulsars, noise, model, grid, has_chain))
+    store.save(reduced, reduced_array(pulsars, noise, model, grid, has_chain)[0])
 
 
 def noise_draws(

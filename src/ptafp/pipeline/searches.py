@@ -21,6 +21,8 @@ from ptafp.data.inputs import chain_inputs
 from ptafp.noise.options import ModelOptions
 from ptafp.pipeline import provenance
 from ptafp.pipeline.reductions import noise_draws, reduced_array
+from ptafp.report.findings import loudest_peak
+from ptafp.searches.bayes.outcome import ending_of, peak_hz
 from ptafp.searches.bins import nearest_bin
 from ptafp.searches.fp.false_alarm import p_local
 from ptafp.searches.options import DrawOptions, GridOptions
@@ -45,10 +47,11 @@ def compute(
     pulsars: str = "",
     reduction: dict[str, Any] | None = None,
     bayes: str | None = None,
+    scanned: str = "",
 ) -> None:
     """A statistic of the scan's `reduced` pulsars, or of `pulsars` under `reduction` if it needs its own.
 
-    With `bayes`, the statistic is `source`, and follows up that result's best candidate.
+    With `bayes`, the statistic is `source`, and follows up the best excess of that result or of `scanned`.
     """
     statistic = statistics()[name]
     options = from_plain(statistic.options, section)
@@ -56,7 +59,7 @@ def compute(
     provenance.note_read([*named_files(options), *(chain_inputs(chain) if chain else ())])
     if bayes and reduction:
         factors = open_result(bayes)
-        options = around_candidate(statistic, options, factors, reduction["follow_up_above"])
+        options = around_candidate(statistic, options, factors, open_result(scanned), reduction["follow_up_above"])
         if options is None:
             provenance.note_written(write_no_source(statistic, factors, folder))
             return
@@ -67,13 +70,13 @@ def compute(
             grid = from_plain(GridOptions, reduction["grid"])
             default_grid = partial(statistic.frequencies_of, options) if statistic.frequencies else None
             is_marginalised = bool(chain) or statistic.fits_noise
-            array = reduced_array(pulsars, reduction["noise"], model, grid, is_marginalised, default_grid)
+            array, reduce_at = reduced_array(pulsars, reduction["noise"], model, grid, is_marginalised, default_grid)
         else:
-            array = store.load(str(reduced))
+            array, reduce_at = store.load(str(reduced)), None
         chosen = noise_draws(array, chain, draws, seed, allow_missing=statistic.fits_noise)
     if statistic.folder:
         provenance.discard_forced_work(folder / statistic.folder)
-    search = Search(array, chosen, device, tuple(dict.fromkeys(provenance.inherited_warnings() + warnings)))
+    search = Search(array, chosen, device, tuple(dict.fromkeys(provenance.inherited_warnings() + warnings)), reduce_at)
     provenance.note_written(write_result(statistic.compute(search, options, out=folder), folder))
     if statistic.folder:
         provenance.note_written(sorted((folder / statistic.folder).glob("[!.]*")))
@@ -90,20 +93,35 @@ def highlight(scanned: str, frequency_hz: float | None, result: str) -> None:
     write_dataset(result, one.assign_attrs(kind="highlight"))
 
 
-def around_candidate(source: Statistic, options: Any, bayes: xr.Dataset, threshold: float | None) -> Any:
-    """The source's options with a range around the Bayes factor's peak, or None if there is nothing to measure.
+def _excess_hz(bayes: xr.Dataset, scan: xr.Dataset, threshold: float) -> tuple[float, float] | None:
+    """The frequencies at the first TOA that a binary behind the best excess could have, or None if there is none.
 
-    The range reaches further above the peak, because a steady model can peak at the pulsar terms.
+    A steady model, as Fp is, peaks in the middle of a binary's track, or at its pulsar terms below the track.
     """
-    if threshold is None or bayes.attrs["log_bayes_factor_band"] <= threshold:
+    ending, bin_hz = ending_of(bayes), 1 / bayes.attrs["span_s"]
+    has_excess = bayes.attrs[f"log_bayes_factor_band{ending}"] > threshold
+    if has_excess and bayes.attrs["pulsar_term"] == "evolving":
+        lowest_hz, highest_hz = bayes.attrs[f"peak_range_hz{ending}"]
+        return max(lowest_hz - bin_hz / 2, lowest_hz / 2), highest_hz + bin_hz / 2
+    peak = loudest_peak(scan, {})
+    if not (has_excess or peak.is_significant):
         return None
-    peak_hz, span_s = float(bayes.attrs["best_frequency_hz"]), float(bayes.attrs["span_s"])
-    frequency_range = max(peak_hz - 1 / span_s, peak_hz / 2), peak_hz + max(1 / span_s, peak_hz / 2)
+    steady_hz = peak_hz(bayes) if has_excess else peak.frequency_hz
+    return max(min(steady_hz - bin_hz, 0.8 * steady_hz), steady_hz / 2), steady_hz + max(bin_hz, steady_hz / 2)
+
+
+def around_candidate(
+    source: Statistic, options: Any, bayes: xr.Dataset, scan: xr.Dataset, threshold: float | None
+) -> Any:
+    """The source's options with a range around the best excess, or None if there is nothing to measure."""
+    frequency_range = None if threshold is None else _excess_hz(bayes, scan, threshold)
+    if frequency_range is None:
+        return None
     try:
         options = replace(options, frequency_range=frequency_range)
-        source.frequencies_of(options, span_s)
+        source.frequencies_of(options, bayes.attrs["span_s"])
     except InputError as error:  # nobody asked for this range, so it must not cost the report
-        log.warning("The candidate at %.4g nHz is not followed up. %s", peak_hz * 1e9, error)
+        log.warning("The candidate above %.4g nHz is not followed up. %s", frequency_range[0] * 1e9, error)
         return None
     return options
 

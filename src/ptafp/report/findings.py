@@ -7,9 +7,9 @@ import numpy as np
 import xarray as xr
 
 from ptafp.calibration.campaign.words import counted_in
+from ptafp.searches.bayes.outcome import STRONG_LOG_BAYES_FACTOR, ending_of, peak_hz, rival_words
 
 SIGNIFICANT = 0.01  # a global false-alarm probability
-STRONG_LOG_BAYES_FACTOR = 3.0
 
 
 @dataclass(frozen=True)
@@ -77,42 +77,68 @@ def loudest_peak(scan: xr.Dataset, results: Mapping[str, xr.Dataset]) -> Peak:
     return Peak(frequency_hz, is_significant, words)
 
 
-def coherence(bayes: xr.Dataset) -> list[float]:
-    return [float(bayes.attrs[key]) for key in ("p_sky_scramble_band", "p_phase_shift_band") if key in bayes.attrs]
-
-
 def bayes_words(bayes: xr.Dataset) -> str:
-    facts = bayes.attrs
-    best = bayes.sel(frequency_hz=facts["best_frequency_hz"], method="nearest")
-    band = facts["log_bayes_factor_band"]
-    error = max(facts["log_bayes_factor_band_error"], 0.01)  # no less than the last digit shown
-    meaning = "favours no source" if band < -1 else "favours neither" if band <= 1 else "leans towards a source"
-    words = (
-        f"Over the band ln B = {band:.2f} ± {error:.2f} for a source against none, "
-        f"which {'favours a source' if band > STRONG_LOG_BAYES_FACTOR else meaning}. It is highest at "
-        f"{nanohertz(facts['best_frequency_hz'])}, with ln B = {float(best['log_bayes_factor']):.1f}"
+    facts, ending = bayes.attrs, ending_of(bayes)
+
+    def band(own_ending: str) -> str:
+        error = max(facts[f"log_bayes_factor_band{own_ending}_error"], 0.01)  # no less than the last digit shown
+        return f"{facts[f'log_bayes_factor_band{own_ending}']:.2f} ± {error:.2f}"
+
+    words = f"Over the band ln B = {band('')} for a binary against uncorrelated noise"
+    words += f", and {band(ending)} against a Hellings-Downs background." if ending else "."
+    highest = facts.get(f"peak_log_bayes_factor{ending}", bayes[f"log_bayes_factor{ending}"].values.max())
+    words += f" It is highest at {nanohertz(peak_hz(bayes))}, with ln B = {highest:.1f}."
+    if facts[f"log_bayes_factor_band{ending}"] > STRONG_LOG_BAYES_FACTOR:
+        if facts["pulsar_term"] == "evolving":
+            last = nanohertz(facts[f"peak_last_frequency_hz{ending}"])
+            words += f" That is the frequency at the first TOA, MJD {facts['epoch_mjd']:.0f}. By the last it is {last}."
+        if facts.get(f"peak_on_edge{ending}"):
+            words += " That is the edge of the band, so the excess may lie beyond it."
+    if facts["scrambles"]:
+        words += (
+            f" For a steady source, sky scrambles give a global p of {facts['p_sky_scramble_band']:.2g}, and phase "
+            f"shifts {facts['p_phase_shift_band']:.2g}."
+        )
+    return words if facts[f"band_converged{ending}"] else f"{words} The integral has NOT CONVERGED."
+
+
+def rivals_words(bayes: xr.Dataset) -> str:
+    rivals, without = bayes["log_bayes_factor_rival_band"].to_series(), bayes["log_bayes_factor_without"].to_series()
+    each = "; ".join(f"{value:.1f} for {rival_words(bayes, rival)}" for rival, value in rivals.items())
+    return (
+        f"Over the band ln B is {each}. The binary's peak is lowest without {without.idxmin()}, at {without.min():.1f}."
     )
-    if band > 1:
-        words += f", or {facts['log_bayes_factor_without_strongest']:.1f} without {facts['strongest_pulsar']}"
-    words += "."
-    if coherence(bayes):
-        sky, phase = coherence(bayes)
-        words += f" Sky scrambles give a global p of {sky:.2g}, and phase shifts {phase:.2g}."
-    return words if facts["band_converged"] else f"{words} The integral has NOT CONVERGED."
+
+
+def background_words(bayes: xr.Dataset) -> str:
+    facts = bayes.attrs
+    words = (
+        f"Hellings-Downs correlations have ln B = {facts['log_bayes_factor_correlations']:.1f} against uncorrelated "
+        f"noise, and the optimal statistic an S/N of {facts['optimal_snr_mean']:.1f} ± {facts['optimal_snr_std']:.1f}."
+    )
+    if "background_log10_A" in facts:
+        amplitude = f"{facts['background_log10_A']:.2f} ± {facts['background_log10_A_std']:.2f}"
+        words += f" With them, log10 A = {amplitude} at γ = {facts['background_gamma']:.2f}."
+    return words
 
 
 def limit_words(bayes: xr.Dataset | None, limits: xr.Dataset | None) -> str:
     sentences = []
     if bayes is not None:
-        is_sound = bayes["converged"].values.astype(bool) & ~bayes["limit_depends_on_prior"].values.astype(bool)
-        sentences.append(_best_limit(bayes.isel(frequency_hz=is_sound), "Bayesian"))
+        ending = ending_of(bayes)
+        converged, on_edge = (
+            bayes[name + ending].values.astype(bool) for name in ("converged", "limit_depends_on_prior")
+        )
+        method = "Bayesian, against a background" if ending else "Bayesian"
+        sentences.append(_best_limit(bayes.isel(frequency_hz=converged & ~on_edge), method, ending))
     if limits is not None:
         sentences.append(_best_limit(limits, "from Fp"))
     found = [sentence for sentence in sentences if sentence]
     return " ".join(found) or ("These data give no limit." if sentences else "Not computed in this run.")
 
 
-def _best_limit(result: xr.Dataset, method: str) -> str:
+def _best_limit(result: xr.Dataset, method: str, ending: str = "") -> str:
+    result = result.assign({name: result[name + ending] for name in ("strain_limit", "distance_limit_mpc")})
     finite = result.isel(frequency_hz=np.isfinite(result["strain_limit"].values))
     if not finite.sizes["frequency_hz"]:
         return ""

@@ -12,7 +12,8 @@ import pandas as pd
 import xarray as xr
 import yaml
 
-from ptafp.common.files import PathLike, pipeline_folder, read_json, write_text
+from ptafp.common.files import PathLike, pipeline_folder, read_json, write_json, write_text
+from ptafp.common.formats import FORMAT_VERSION
 from ptafp.common.text import read_text
 from ptafp.inference.fitting.check import passes, read_check, summary
 from ptafp.report import tables as report_tables
@@ -21,6 +22,7 @@ from ptafp.report.findings import NoiseCheck
 from ptafp.report.sections import Picture, Section, dataset_sections, simulation_sections
 from ptafp.report.simulation_verdict import simulation_verdict
 from ptafp.report.verdict import Verdict, dataset_verdict
+from ptafp.searches.bayes.outcome import ending_of
 from ptafp.searches.results import open_result
 from ptafp.searches.source.words import is_measured, source_words, targeted_words
 
@@ -38,6 +40,22 @@ def verdict_of(results: Mapping[str, xr.Dataset], noise_check: PathLike | None =
     if "targeted" in results:
         findings["Targets"] = targeted_words(results["targeted"])
     return replace(verdict, findings=verdict.findings | findings) if verdict else None
+
+
+def write_verdict(results: Sequence[str], noise_check: str, verdict: str) -> None:
+    """Write a data set's verdict as JSON. docs/verdict.md describes its keys."""
+    opened = open_results(results)
+    found = verdict_of(opened, noise_check)
+    assert found is not None and found.decided is not None  # every data set has a scan
+    outcome, frequency_hz, sources = found.decided.outcome, found.decided.frequency_hz, []
+    if outcome in ("source", "candidate"):
+        ending = ending_of(opened["bayes"])
+        best = opened["bayes"].isel(frequency_hz=int(opened["bayes"][f"log_bayes_factor{ending}"].values.argmax()))
+        position = {name: float(best[f"peak_{name}{ending}"]) for name in ("ra_deg", "dec_deg")}
+        sources.append({"frequency_hz": frequency_hz} | position)
+    content: dict[str, Any] = {"format_version": FORMAT_VERSION, "outcome": outcome, "headline": found.headline}
+    content |= {"frequency_hz": frequency_hz, "explanation": found.decided.explanation}
+    write_json(verdict, content | {"sources": sources, "findings": found.findings})
 
 
 def _checked(path: PathLike) -> NoiseCheck:

@@ -8,8 +8,9 @@ import xarray as xr
 
 from ptafp.calibration.campaign.words import forecast_words
 from ptafp.report.figures.style import counted
-from ptafp.report.findings import SIGNIFICANT, STRONG_LOG_BAYES_FACTOR, nanohertz
+from ptafp.report.findings import SIGNIFICANT, nanohertz
 from ptafp.report.verdict import Verdict
+from ptafp.searches.bayes.outcome import STRONG_LOG_BAYES_FACTOR
 from ptafp.searches.fp.false_alarm import p_global
 
 

@@ -8,18 +8,18 @@ import xarray as xr
 
 from ptafp.calibration.campaign import words as campaign_words
 from ptafp.report.findings import (
-    SIGNIFICANT,
-    STRONG_LOG_BAYES_FACTOR,
     NoiseCheck,
+    Peak,
+    background_words,
     bayes_words,
-    coherence,
     limit_words,
     loudest_peak,
     nanohertz,
     noise_words,
+    rivals_words,
 )
+from ptafp.searches.bayes.outcome import Finding, decide
 
-_BACKGROUND_HZ = 1e-8  # below about this, a Hellings-Downs background can pass for a source
 Tone = Literal["quiet", "found", "doubtful"]
 
 
@@ -28,6 +28,7 @@ class Verdict:
     headline: str
     tone: Tone
     findings: dict[str, str]  # a few sentences under each label
+    decided: Finding | None = None  # of a data set
 
 
 def dataset_verdict(results: Mapping[str, xr.Dataset], check: NoiseCheck | None = None) -> Verdict | None:
@@ -37,11 +38,15 @@ def dataset_verdict(results: Mapping[str, xr.Dataset], check: NoiseCheck | None 
         return None
     peak = None if scan is None else loudest_peak(scan, results)
     fits, about_noise = noise_words(scan, check)
-    headline, tone, candidate_hz = _headline(peak.frequency_hz if peak and peak.is_significant else None, bayes, fits)
-    findings: dict[str, str] = {}
+    finding = _finding(peak, bayes)
+    findings = {"Outcome": f"{(finding.outcome or 'undecided').capitalize()}. {finding.explanation}"}
     if peak:
-        findings["Best candidate" if candidate_hz and peak.is_significant else "Loudest peak"] = peak.words
+        findings["Loudest peak"] = peak.words
     findings["Bayes factor"] = bayes_words(bayes) if bayes is not None else "Not computed in this run."
+    if bayes is not None and "rival" in bayes.dims and finding.outcome != "none":
+        findings["Rivals"] = rivals_words(bayes)
+    if bayes is not None and "log_bayes_factor_correlations" in bayes.attrs:
+        findings["Background"] = background_words(bayes)
     findings["Best limit"] = limit_words(bayes, results.get("limits"))
     if "campaign" in results:
         campaign = results["campaign"]
@@ -49,35 +54,36 @@ def dataset_verdict(results: Mapping[str, xr.Dataset], check: NoiseCheck | None 
         findings["Sensitivity"] = campaign_words.sensitivity_words(campaign)
         findings["Coverage"] = campaign_words.coverage_words(campaign)
     findings["Noise model"] = about_noise
-    if candidate_hz is not None and candidate_hz < _BACKGROUND_HZ:
-        findings["Caution"] = "At so low a frequency, a Hellings-Downs background can pass for a single source."
-    return Verdict(headline, tone, findings)
+    return Verdict(*_headline(finding, peak, fits), findings, finding)
 
 
-def _headline(peak_hz: float | None, bayes: xr.Dataset | None, fits: bool) -> tuple[str, Tone, float | None]:
-    """The answer, its tone, and the frequency of the candidate if there is one."""
-    doubt = "" if fits else " But the noise model does not fit the data, and that alone can cause it."
-    tone: Tone = "found" if fits else "doubtful"
-    if bayes is not None and bayes.attrs["log_bayes_factor_band"] > STRONG_LOG_BAYES_FACTOR:
-        best_hz = float(bayes.attrs["best_frequency_hz"])
-        at, p_values = nanohertz(best_hz), coherence(bayes)
-        least = 1 / (bayes.attrs["scrambles"] + 1)  # the p of data that no scramble exceeds
-        if not p_values or SIGNIFICANT < max(p_values) < 1.5 * least:
-            return (
-                f"Excess power at {at}. It takes more scrambles to tell if it is a source.{doubt}",
-                "doubtful",
-                best_hz,
-            )
-        if max(p_values) <= SIGNIFICANT:
-            doubt = "" if fits else " The noise model does not fit the data, which a loud source can also cause."
-            return f"A significant candidate at {at}, coherent across the pulsars.{doubt}", tone, best_hz
-        words = f"No significant source. There is excess power at {at}, but it is not shown to be coherent."
-        return words, "doubtful", None
-    if peak_hz is not None and bayes is not None and peak_hz <= 1.001 * bayes["frequency_hz"].max():
-        words = f"No significant source. Fp has a peak at {nanohertz(peak_hz)} that the Bayes factor does not support."
-        return words, "doubtful", None
-    if peak_hz is not None:
-        return f"Fp has a significant peak at {nanohertz(peak_hz)}.{doubt}", tone, peak_hz
-    if not fits:
-        return "No significant source. The noise model does not fit all of the data.", "doubtful", None
-    return "No significant source.", "quiet", None
+def _finding(peak: Peak | None, bayes: xr.Dataset | None) -> Finding:
+    """The Bayes factors decide, but they cannot overrule a peak of Fp that lies outside their frequencies."""
+    finding = Finding("none", None, "Fp has no significant peak.") if bayes is None else decide(bayes)
+    if peak is None or not peak.is_significant or finding.outcome != "none":
+        return finding
+    if bayes is not None and "rival" in bayes.dims:
+        searched_hz, margin_hz = bayes["frequency_hz"].values, 0.25 / bayes.attrs["span_s"]
+        if abs(searched_hz - peak.frequency_hz).min() <= margin_hz:
+            return finding
+    untested = "Fp has a significant peak, which was not compared with a background or with any rival."
+    return Finding(None, peak.frequency_hz, untested)
+
+
+def _headline(finding: Finding, peak: Peak | None, fits: bool) -> tuple[str, Tone]:
+    at = nanohertz(finding.frequency_hz or 0)
+    if finding.outcome in ("source", "candidate"):
+        doubt = "" if fits else " The noise model does not fit the data, which a loud source can also cause."
+        if finding.outcome == "source":
+            return f"A source at {at}, on which the pulsars agree.{doubt}", "found" if fits else "doubtful"
+        return f"A candidate at {at}, which is not shown to be a source.{doubt}", "doubtful"
+    if finding.outcome is None:
+        doubt = "" if fits else " The noise model does not fit the data, and that alone can cause it."
+        return f"A significant peak at {at}, whose cause is not decided.{doubt}", "doubtful"
+    misfit = "" if fits else " The noise model does not fit all of the data."
+    if finding.outcome == "artefact":
+        return f"No significant source. The excess at {at} is an artefact.{misfit}", "doubtful"
+    if peak and peak.is_significant:
+        unsupported = f"Fp has a peak at {nanohertz(peak.frequency_hz)} that the Bayes factors do not support."
+        return f"No significant source. {unsupported}{misfit}", "doubtful"
+    return f"No significant source.{misfit}", "quiet" if fits else "doubtful"

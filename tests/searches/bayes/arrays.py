@@ -72,4 +72,4 @@ def bayes(pulsars, frequency_hz, model, values=None, chain=None, seed=0, **optio
     search = ptafp.prepare(
         pulsars, values or (), model, frequencies=frequencies, chain=chain, seed=seed, fits_noise=True
     )
-    return ptafp.bayes_factors(search, **{"scrambles": 0} | options)
+    return ptafp.bayes_factors(search, **{"scrambles": 0, "pulsar_term": "steady", "background": False} | options)

@@ -42,7 +42,9 @@ def posteriors():
     model = build_model(pulsars, [], options)
     reduced = reduce_realisations(pulsars, model, np.array([FREQUENCY]), residuals)
     bounds = ptafp.SamplerOptions(priors=PRIORS).bounds(model.red)
-    settings = BayesOptions(nside=2, strain_prior=STRAINS, priors=PRIORS, scrambles=0, tolerance=0.5)
+    settings = BayesOptions(
+        nside=2, pulsar_term="steady", strain_prior=STRAINS, priors=PRIORS, scrambles=0, tolerance=0.5
+    )
     driver = Driver(NoisePrior(reduced[0], bounds, bounds[None, :, 0]), settings, seed=0)
     estimates = [outcome.estimate for outcome in driver.run(Cases.all_of(tuple(reduced)))]
     return truths, estimates, fine_grid(driver.log10_strains)

@@ -81,7 +81,7 @@ def test_a_source_of_snr_100_has_finite_results_and_a_band_that_is_flagged():
     assert np.isfinite(result[["log_bayes_factor", "strain_limit", "strain_limit_map"]].to_dataarray()).all()
     assert result.attrs["best_frequency_hz"] == FREQUENCY_HZ
     assert not result.attrs["band_converged"]
-    assert "too far apart" in result.attrs["warnings"]
+    assert "add some with" in result.attrs["warnings"]
     peak = result.isel(frequency_hz=0)
     assert peak.converged
     best_pixel = peak.sky_posterior.values.argmax()

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import ptafp
-from ptafp.searches.bayes import factors
+from ptafp.searches.allsky.refinement import BandFactor
 from ptafp.searches.bayes.options import default_frequencies
 from tests import builders, dense, monte_carlo
 from tests.searches.bayes import arrays
@@ -128,10 +128,10 @@ def test_the_band_integral_of_a_peak_is_within_its_stated_error(width, offset, h
     """A Gaussian peak, this many steps wide, under a prior that is uniform in ln f."""
     frequency_hz = np.arange(200.0, 400.0)
     log_factors = height - ((frequency_hz - 300 - offset) / width) ** 2 / 2
-    band, _, coarseness = factors.over_band(frequency_hz, log_factors, 0 * log_factors)
+    band = BandFactor.of(frequency_hz, log_factors, 0 * log_factors)
     expected = height + np.log(np.sqrt(2 * np.pi) * width / (300 + offset) / np.log(399 / 200))
-    assert band == pytest.approx(expected, abs=1.5 * coarseness + 0.015)
-    assert coarseness < 0.1 or width < 0.7
+    assert band.value == pytest.approx(expected, abs=1.5 * band.step_error + 0.015)
+    assert band.step_error < 0.1 or width < 0.7
 
 
 def test_the_default_grid_starts_below_one_over_t_and_is_finer():

@@ -58,11 +58,18 @@ def test_a_data_set_cannot_subtract_its_own_source(workflow, tmp_path):
 
 
 def test_only_a_candidate_above_the_threshold_and_within_reach_is_followed_up(caplog):
-    def chosen(peak_hz, threshold=3.0):
-        bayes = xr.Dataset(attrs={"log_bayes_factor_band": 4.0, "best_frequency_hz": peak_hz, "span_s": 5e8})
-        return around_candidate(SOURCE, ptafp.SourceOptions(), bayes, threshold)
+    pulsars = builders.array()
+    quiet = ptafp.scan(ptafp.prepare(pulsars, builders.noise(pulsars), builders.MODEL, frequencies=[2e-8]))
+
+    def chosen(peak_hz, threshold=3.0, scan=quiet, **attrs):
+        usual = {"log_bayes_factor_band": 4.0, "best_frequency_hz": peak_hz, "span_s": 5e8, "pulsar_term": "steady"}
+        return around_candidate(SOURCE, ptafp.SourceOptions(), xr.Dataset(attrs=usual | attrs), scan, threshold)
 
     np.testing.assert_allclose(chosen(1e-8).frequency_range, (8e-9, 1.5e-8))
     assert chosen(1e-8, 4.0) is None and chosen(1e-8, None) is None
     assert chosen(2e-6) is None
-    assert "2000 nHz is not followed up" in caplog.text
+    assert "above 1600 nHz is not followed up" in caplog.text
+    evolving = chosen(1e-8, pulsar_term="evolving", peak_range_hz=[9e-9, 1.2e-8])
+    np.testing.assert_allclose(evolving.frequency_range, (8e-9, 1.3e-8))
+    only_in_fp = chosen(1e-8, 4.0, quiet.assign(p_global=0 * quiet.p_global + 1e-4))
+    np.testing.assert_allclose(only_in_fp.frequency_range, (1.6e-8, 3e-8))

@@ -10,7 +10,6 @@ from ptafp.common.limits import MAX_COMPONENTS, MAX_FREQUENCIES
 from ptafp.common.options import Options, option
 from ptafp.data.frequencies import check_frequency
 from ptafp.inference.sampling.options import SamplerOptions
-from ptafp.searches.bayes.options import BayesOptions
 from ptafp.searches.fp.records import LimitOptions, fitted_priors_option
 from ptafp.searches.record import Statistic
 
@@ -40,7 +39,7 @@ class InjectionOptions(Options, argument="`{}`"):
     )
     nside: Literal[1, 2, 4, 8] = option(2, "HEALPix resolution of the map of sensitivity.")
     pulsar_term: Literal["steady", "none"] = option(
-        BayesOptions.pulsar_term, "The Bayes factor's model. The sources have pulsar terms either way."
+        "steady", "The Bayes factor's model. The sources have pulsar terms either way."
     )
     tolerance: float = option(0.5, "As `ptafp bayes --tolerance`.", ge=0.01, le=2)
     refits: int = option(LimitOptions.refits, "As `ptafp limits --refits`.", ge=50, le=20_000)

@@ -13,7 +13,7 @@ from ptafp.calibration.campaign.block import Block
 from ptafp.calibration.campaign.plan import CampaignPlan
 from ptafp.calibration.campaign.words import ENDINGS, shortfalls
 from ptafp.common.units import Array
-from ptafp.searches.bayes.factors import pixel_coords
+from ptafp.searches.bayes.variables import pixel_coords
 
 log = logging.getLogger(__name__)
 _BY_STRAIN = ("frequency_hz", "rung")

@@ -9,12 +9,18 @@ import numpy as np
 from ptafp.report.figures import sky, style
 from ptafp.report.figures.registry import register_figure
 from ptafp.report.figures.style import BLUE, FREQUENCY, GREEN, GREY, ORANGE, RED
+from ptafp.searches.bayes.outcome import ending_of, peak_hz
 
 if TYPE_CHECKING:
     import xarray as xr
     from matplotlib.figure import Figure
 
 LOG_B = r"$\ln B$"
+_MODELS = {
+    "evolving": "which evolves and has this frequency at the first TOA",
+    "steady": "with a pulsar term at its own frequency",
+    "none": "without its pulsar term",
+}
 _MOST_PULSARS = 20  # whose names can still be read
 
 
@@ -30,13 +36,16 @@ def _deepest(result: xr.Dataset) -> xr.Dataset:
 
 def _factor_caption(result: xr.Dataset) -> str:
     best, attrs = _best(result), result.attrs
-    term = "with a pulsar term at its own frequency" if attrs["pulsar_term"] == "steady" else "without its pulsar term"
+    term, background = _MODELS[attrs["pulsar_term"]], ""
+    if ending_of(result):
+        against = attrs["log_bayes_factor_band_background"]
+        background = f" Against a Hellings-Downs background, ln B over the band is {against:.2f}."
     return (
-        f"Left: the Bayes factor for a circular binary, {term}, against the noise model. The noise is fitted with the "
-        f"source in the model. Over the band ln B = {attrs['log_bayes_factor_band']:.2f} ± "
+        f"Left: the Bayes factor for a circular binary, {term}, against uncorrelated noise. The noise is fitted with "
+        f"the source in the model. Over the band ln B = {attrs['log_bayes_factor_band']:.2f} ± "
         f"{attrs['log_bayes_factor_band_error']:.2f}, and it peaks at {best['log_bayes_factor']:.2f}, at "
-        f"{style.nanohertz(best):.1f} nHz. Right: each pulsar's mean log likelihood ratio there. With no source in "
-        f"{attrs['strongest_pulsar']}, the peak is {attrs['log_bayes_factor_without_strongest']:.2f}."
+        f"{style.nanohertz(best):.1f} nHz.{background} Right: each pulsar's mean log likelihood ratio at that peak. "
+        f"With no source in {attrs['strongest_pulsar']}, the peak is {attrs['log_bayes_factor_without_strongest']:.2f}."
     )
 
 
@@ -47,7 +56,10 @@ def bayes_factor(result: xr.Dataset) -> Figure:
     frequency, values, missed = style.nanohertz(result), result["log_bayes_factor"].values, ~result["converged"].values
     band.axhline(0, color="k", linestyle="-.", linewidth=0.9, label="No preference")
     errors = result["log_bayes_factor_error"].values
-    band.errorbar(frequency, values, errors, fmt=".-", color=BLUE, label=f"{LOG_B}, with its numerical error")
+    band.errorbar(frequency, values, errors, fmt=".-", color=BLUE, label="Against uncorrelated noise")
+    if ending_of(result):
+        against = result["log_bayes_factor_background"], result["log_bayes_factor_background_error"]
+        band.errorbar(frequency, *against, fmt=".-", color=ORANGE, ms=3, linewidth=0.9, label="Against a background")
     if missed.any():
         band.plot(frequency[missed], values[missed], "x", color=RED, ms=6, label="Not converged")
     band.set(xlabel=FREQUENCY, ylabel=LOG_B, xscale="log")
@@ -59,6 +71,46 @@ def bayes_factor(result: xr.Dataset) -> Figure:
     pulsars.barh(places, support, xerr=shown["pulsar_support_error"], color=np.where(support > 0, BLUE, ORANGE))
     pulsars.set_yticks(places, shown["pulsar"].values, fontsize="x-small", parse_math=False)
     pulsars.set(xlabel=r"Support (mean $\ln\Lambda$)", title=f"At {result.attrs['best_frequency_hz'] * 1e9:.1f} nHz")
+    return style.with_legend(figure)
+
+
+def _has_rivals(dataset: Any) -> bool:
+    return bool(dataset.bayes.background)
+
+
+def _rivals_caption(result: xr.Dataset) -> str:
+    against = "a Hellings-Downs background" if ending_of(result) else "the noise model"
+    return (
+        f"Left: the Bayes factors against {against} of a binary and of its rivals, each a sinusoid: a clock error, an "
+        "ephemeris error, noise in any one pulsar, and unrelated amplitudes in all of them. Right: the binary's ln B "
+        f"at {peak_hz(result) * 1e9:.1f} nHz with no signal in each pulsar in turn, for those that matter most."
+    )
+
+
+@register_figure("bayes_rivals", table="bayes.nc", caption=_rivals_caption, applies=_has_rivals)
+def bayes_rivals(result: xr.Dataset) -> Figure:
+    figure, (band, pulsars) = style.panels(1, 2, (8.5, 3.8), width_ratios=[2.4, 1])
+    result, ending = result.sortby("frequency_hz"), ending_of(result)
+    frequency, binary = style.nanohertz(result), result[f"log_bayes_factor{ending}"]
+    band.plot(frequency, binary, color="k", linewidth=1.6, label="A binary")
+    for rival, colour, line in zip(
+        result["rival"].values, (BLUE, ORANGE, GREEN, RED), ("-", "--", "-.", ":"), strict=True
+    ):
+        band.plot(
+            frequency, result["log_bayes_factor_rival"].sel(rival=rival), line, color=colour, label=rival.capitalize()
+        )
+    band.set(xlabel=FREQUENCY, ylabel=LOG_B, xscale="log")
+    style.plain_log_ticks(band.xaxis)
+
+    shown = result.sortby("log_bayes_factor_without").isel(pulsar=slice(_MOST_PULSARS))
+    places = np.arange(shown.sizes["pulsar"])[::-1]
+    errors = shown["log_bayes_factor_without_error"]
+    pulsars.errorbar(shown["log_bayes_factor_without"], places, xerr=errors, fmt="o", color=BLUE, ms=3)
+    pulsars.axvline(
+        result.attrs.get(f"peak_log_bayes_factor{ending}", binary.max()), color=GREY, label="With all pulsars"
+    )
+    pulsars.set_yticks(places, shown["pulsar"].values, fontsize="x-small", parse_math=False)
+    pulsars.set(xlabel=f"{LOG_B} without it", title=f"At {peak_hz(result) * 1e9:.1f} nHz")
     return style.with_legend(figure)
 
 
@@ -137,6 +189,8 @@ def bayes_limits(result: xr.Dataset) -> Figure:
         low, high = result[by_pixel].min("pixel"), result[by_pixel].max("pixel")
         axes.fill_between(frequency, low, high, color=GREY, alpha=0.25, linewidth=0, label="Best to worst pixel")
         axes.plot(frequency, result[name], ".-", color=BLUE, label=f"{100 * result.attrs['confidence']:g}% limit")
+        if ending_of(result):
+            axes.plot(frequency, result[f"{name}_background"], "-", color=ORANGE, label="Against a background")
         if on_edge.any():
             axes.plot(frequency[on_edge], result[name][on_edge], "o", color=RED, mfc="w", label="Depends on the prior")
         axes.set(xlabel=FREQUENCY, xscale="log", yscale="log")

@@ -81,7 +81,7 @@ class Driver:
         """A case whose ln B is above `decisive` keeps its first tables and nodes, whatever its error."""
         self._decisive = decisive
         self._prior, self._options, self._seed, self._progress = prior, options, seed, progress
-        self._has_pulsar_term = options.pulsar_term == "steady"
+        self._has_pulsar_term = options.pulsar_term != "none"
         self.log10_strains = strains.strain_grid(*options.strain_prior)
         self._integrator = Integrator(prior.array.positions, self.log10_strains, options, seed)
         step = float(np.diff(self.log10_strains)[0])

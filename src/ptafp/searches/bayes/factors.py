@@ -1,117 +1,54 @@
-"""The Bayes factor of a search: the outcome at each frequency and over the band, as a labelled result."""
+"""The all-sky Bayes factor of a search, as a labelled result.
+
+Two integrals give it. A source that does not evolve, in uncorrelated noise, has the tables of this folder. They are the
+quicker and the more precise, and they alone serve the scrambles. All else needs the importance sampling of `allsky`.
+"""
 
 import json
 import logging
-from collections.abc import Mapping, Sequence
-from typing import Any, Literal
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Literal
 
 import numpy as np
 import xarray as xr
-from scipy import special
 
 from ptafp.common.errors import InputError, listing
+from ptafp.common.files import PathLike
 from ptafp.common.limits import MAX_ELEMENTS, check_limit
 from ptafp.common.progress import Progress
 from ptafp.common.seeds import stream
-from ptafp.common.units import Array
+from ptafp.common.steps import Steps
 from ptafp.inference.grids.cases import Cases
 from ptafp.inference.grids.prior import NoisePrior
+from ptafp.inference.noise_draws import NoiseDraws, background_of
 from ptafp.inference.sampling.options import SamplerOptions
 from ptafp.searches import strains
-from ptafp.searches.bayes.driver import Driver, Outcome
+from ptafp.searches.allsky.integrator import Precision
+from ptafp.searches.allsky.posterior import mass_edges
+from ptafp.searches.allsky.prior import BinaryPrior
+from ptafp.searches.allsky.refinement import BandFactor
+from ptafp.searches.allsky.rivals import find_rivals
+from ptafp.searches.allsky.search import SkySearch, SkySearches
+from ptafp.searches.bayes import variables
+from ptafp.searches.bayes.driver import Driver
 from ptafp.searches.bayes.options import BayesOptions
-from ptafp.searches.bayes.scrambles import false_alarm, split
-from ptafp.searches.fp.fe import pixel_angles
+from ptafp.searches.bayes.variables import Part
+from ptafp.searches.distances import choose_distances, read_distances
 from ptafp.searches.search import Search, warn_above_model
 from ptafp.searches.stored_warnings import keeps_warnings
-from ptafp.signals.conventions import distance_mpc
-
-_UNRESOLVED = 4.0  # (step / σ)² of a peak. At 2 σ a step, a sum over a Gaussian is off by up to 1.4%.
-_MAP = ("frequency_hz", "pixel")
 
 log = logging.getLogger(__name__)
 _DEFAULT = BayesOptions()
+_CONTENDS = 1.0  # ln B over the band, above which a binary is worth a fair comparison with its rivals
+_OPTIMAL_DRAWS = 100  # of the noise, for the optimal statistic. Its mean is then right to a tenth of its spread.
+_FOR_SCRAMBLES = {"pulsar_term": "steady", "nside": 1, "tolerance": 2.0}  # they need only the first, rough tables
 
 
-def pixel_coords(nside: int) -> dict[str, Any]:
-    right_ascension, declination = np.degrees(pixel_angles(nside))
-    return {"ra_deg": ("pixel", right_ascension), "dec_deg": ("pixel", declination)}
-
-
-def band_weights(frequency_hz: Array) -> Array:
-    """Each frequency's share of a prior that is uniform in ln f between the lowest and the highest."""
-    if len(np.unique(frequency_hz)) == 1:
-        return np.full(len(frequency_hz), 1 / len(frequency_hz))
-    order = np.argsort(frequency_hz)
-    gaps = np.diff(np.log(frequency_hz[order]))
-    weights = np.empty(len(frequency_hz))
-    weights[order] = np.append(gaps, 0) + np.append(0, gaps)
-    return weights / weights.sum()
-
-
-def _coarseness(log_terms: Array) -> float:
-    """The error of ln Σ exp, as an integral over evenly spaced frequencies."""
-    if len(log_terms) == 1:
-        return 0.0
-    shares, top = special.softmax(log_terms), int(log_terms.argmax())
-    # The two grids of every other frequency differ by their error, and halving the step at least squares that.
-    error = (shares[::2].sum() - shares[1::2].sum()) ** 2
-    if 0 < top < len(log_terms) - 1:  # a Gaussian through the top three may be narrow, and far higher between them
-        left, right = log_terms[top] - log_terms[[top - 1, top + 1]]
-        if left + right > _UNRESOLVED:
-            log_gaussian = (left - right) ** 2 / (8 * (left + right)) + np.log(2 * np.pi / (left + right)) / 2
-            error = max(error, abs(log_gaussian - np.log(1 + np.exp(-left) + np.exp(-right))))
-    return float(error)
-
-
-def over_band(frequency_hz: Array, log_factors: Array, errors: Array) -> tuple[float, float, float]:
-    """ln B over the band, its error from those at each frequency, and its error from the step between them."""
-    log_terms = log_factors + np.log(band_weights(frequency_hz) + 1e-300)
-    error = special.softmax(log_terms) @ errors
-    return float(special.logsumexp(log_terms)), float(error), _coarseness(log_terms[np.argsort(frequency_hz)])
-
-
-def by_frequency(outcomes: Sequence[Outcome], frequency_hz: Array, options: BayesOptions) -> dict[str, Any]:
-    def column(name: str) -> Array:
-        return np.array([getattr(outcome.estimate, name) for outcome in outcomes])
-
-    limit, limit_map, peak = column("limit"), column("limit_map"), column("peak")
-    return {
-        "log_bayes_factor": ("frequency_hz", column("log_bayes_factor")),
-        "log_bayes_factor_error": ("frequency_hz", column("error")),
-        "strain_limit": ("frequency_hz", limit),
-        "strain_limit_error": ("frequency_hz", limit * column("limit_error")),
-        "distance_limit_mpc": ("frequency_hz", distance_mpc(limit, frequency_hz, options.chirp_mass_msun)),
-        "converged": ("frequency_hz", [outcome.is_converged for outcome in outcomes]),
-        "limit_depends_on_prior": ("frequency_hz", column("limit_on_edge")),
-        "peak_ra_deg": ("frequency_hz", np.degrees(np.arctan2(peak[:, 1], peak[:, 0])) % 360),
-        "peak_dec_deg": ("frequency_hz", np.degrees(np.arcsin(peak[:, 2]))),
-        "sky_posterior": (_MAP, column("sky_posterior")),
-        "sky_posterior_error": (_MAP, column("sky_posterior_error")),
-        "strain_limit_map": (_MAP, limit_map),
-        "strain_limit_map_error": (_MAP, limit_map * column("limit_map_error")),
-        "distance_limit_map_mpc": (_MAP, distance_mpc(limit_map, frequency_hz[:, None], options.chirp_mass_msun)),
-        "map_depends_on_prior": (_MAP, column("map_on_edge")),
-        "strain_posterior_below": (("frequency_hz", "log10_strain"), column("strain_below")),
-        "support": (("frequency_hz", "pulsar"), column("support")),
-    }
-
-
-def significance(outcomes: Sequence[Outcome], frequency_hz: Array) -> tuple[dict[str, Any], dict[str, float]]:
-    """Variables and attributes with the false-alarm probabilities, by frequency and over the band."""
-    log_factors = np.array([outcome.scrambled for outcome in outcomes])
-    band = special.logsumexp(log_factors, axis=0, b=band_weights(frequency_hz)[:, None])
-    repeats, *kinds = split(log_factors)
-    band_repeats, *band_kinds = split(band)
-    variables: dict[str, Any] = {"repeated_band": ("repeat", band_repeats)}
-    attrs: dict[str, float] = {}
-    for name, scrambled, of_band in zip(("sky_scramble", "phase_shift"), kinds, band_kinds, strict=True):
-        share, error = false_alarm(repeats, scrambled)
-        variables |= {f"p_{name}": ("frequency_hz", share), f"p_{name}_error": ("frequency_hz", error)}
-        variables[f"{name}_band"] = "scramble", of_band
-        share, error = false_alarm(band_repeats, of_band)
-        attrs |= {f"p_{name}_band": float(share), f"p_{name}_band_error": float(error)}
-    return variables, attrs
+def check(options: BayesOptions) -> None:
+    if options.distance_file:
+        read_distances(options.distance_file)
 
 
 def _noise_prior(search: Search, options: BayesOptions) -> NoisePrior:
@@ -133,25 +70,108 @@ def _noise_prior(search: Search, options: BayesOptions) -> NoisePrior:
     return prior
 
 
-def _warn(result: xr.Dataset) -> None:
-    def where(flags: xr.DataArray) -> str:
-        return listing(f"{value * 1e9:.4g}" for value in result["frequency_hz"].values[flags.values])
+def _without_strongest(name: str, log_bayes_factor: float, error: float) -> Part:
+    attrs = {"log_bayes_factor_without_strongest": log_bayes_factor, "log_bayes_factor_without_strongest_error": error}
+    return Part(attrs={"strongest_pulsar": name} | attrs)
 
-    if not result["converged"].all():
-        log.warning(
-            "The Bayes factor's integral has not converged at %s nHz. Its errors there are in the table.",
-            where(~result["converged"]),
+
+def _by_tables(search: Search, prior: NoisePrior, options: BayesOptions, steps: Steps) -> Part:
+    """The search in uncorrelated noise, and the scrambles. For evolving sources, the scrambles alone."""
+    array, evolves = search.array, options.pulsar_term == "evolving"
+    if evolves and not options.scrambles:
+        return Part()
+    settings = replace(options, **_FOR_SCRAMBLES) if evolves else options  # type: ignore[arg-type]
+    driver = Driver(prior, settings, search.seed, lambda *_: steps.tick(), decisive=-np.inf if evolves else np.inf)
+    outcomes = driver.run(Cases.all_of((array,)))
+    scrambles = variables.of_scrambles(outcomes, array.frequency_hz) if options.scrambles else Part()
+    if evolves:
+        return scrambles
+    log_factors, errors = np.array([(each.estimate.log_bayes_factor, each.estimate.error) for each in outcomes]).T
+    found = variables.of_outcomes(
+        outcomes, array.frequency_hz, BandFactor.of(array.frequency_hz, log_factors, errors), options
+    )
+    strongest = int(found.variables["pulsar_support"][1].argmax())
+    without = driver.best_without(strongest)
+    return found | _without_strongest(array.names[strongest], without.log_bayes_factor, without.error) | scrambles
+
+
+def _binary_prior(search: Search, options: BayesOptions) -> BinaryPrior:
+    evolves = options.pulsar_term == "evolving"
+    distances = choose_distances(search.array, options.distances, options.distance_file) if evolves else None
+    return BinaryPrior(options.pulsar_term, options.strain_prior, options.mass_prior, search.array.span_s, distances)
+
+
+def _compared(search: SkySearch, frequency_hz: np.ndarray) -> Part:
+    """The rivals of this search's peak, and that peak without each pulsar."""
+    contender = search.peak.noise if search.band.value > _CONTENDS else None
+    everyone = list(range(len(search.integrator.bases.array.pulsars)))
+    return variables.of_rivals(
+        find_rivals(search.integrator, frequency_hz, contender), search.without(search.peak, everyone)
+    )
+
+
+def _by_sampling(search: Search, noise: NoisePrior, prior: BinaryPrior, options: BayesOptions, steps: Steps) -> Part:
+    """Evolving sources in uncorrelated noise, any sources against a background, and the rivals."""
+    array, found = search.array, Part()
+    if not (prior.evolves or options.background):
+        return found
+    if search.reduce_at is None:
+        raise InputError(
+            "This search has no TOAs, which evolving sources and a background need. Make it with `prepare`."
         )
-    if not result.attrs["band_converged"]:
-        log.warning(
-            "The Bayes factor over the band has not converged: the frequencies may be too far apart for the peak at "
-            "%.4g nHz. Add some around it with --frequency-file.",
-            result.attrs["best_frequency_hz"] * 1e9,
-        )
-    if result["limit_depends_on_prior"].any():
+    precision = Precision(options.allowed, options.confidence, options.nside, options.is_rough)
+    searches = SkySearches(noise, search.reduce_at, prior, precision, search.seed, steps.tick)
+    has_background = options.background and background_of(array) is not None
+    if prior.evolves or not has_background:
+        latest = searches.run(with_background=False)
+    if prior.evolves:
+        best = max(latest.searched, key=lambda each: each.summary.log_bayes_factor)
+        strongest = int(best.maps.support.argmax())
+        (log_factor,), (error,) = latest.without(best, [strongest])
+        found = variables.of_search(latest, options) | _without_strongest(array.names[strongest], log_factor, error)
+    steps.advance()
+    if has_background:
+        latest = searches.run(with_background=True)
+        uncorrelated = NoiseDraws.of(searches.grid, False, _OPTIMAL_DRAWS, stream(search.seed, "optimal statistic"))
+        found |= variables.of_search(latest, options).against_background()
+        found |= variables.of_background(latest.integrator.null, uncorrelated.values)
+    return found | _compared(latest, array.frequency_hz) if options.background else found
+
+
+def _warn(result: xr.Dataset) -> None:
+    def where(flags: np.ndarray) -> str:
+        return listing(f"{value * 1e9:.4g}" for value in result["frequency_hz"].values[flags])
+
+    for ending, against in (("", ""), ("_background", " against a background")):
+        if f"converged{ending}" not in result:
+            continue
+        attrs, best_nhz = result.attrs, result.attrs[f"best_frequency_hz{ending}"] * 1e9
+        if not result[f"converged{ending}"].all():
+            log.warning(
+                "The Bayes factor's integral%s has not converged at %s nHz. Its errors there are in the table.",
+                against,
+                where(~result[f"converged{ending}"].values),
+            )
+        if not attrs[f"band_converged{ending}"]:
+            log.warning(
+                "The Bayes factor over the band%s has not converged: its error is %.2g. If the frequencies around "
+                "%.4g nHz are further apart than 1/T, add some with --frequency-file.",
+                against,
+                attrs[f"log_bayes_factor_band{ending}_error"],
+                best_nhz,
+            )
+        if attrs[f"peak_on_edge{ending}"] and attrs[f"log_bayes_factor_band{ending}"] > _CONTENDS:
+            log.warning(
+                "The Bayes factor%s peaks at %.4g nHz, on the edge of the frequencies, so the excess may lie beyond "
+                "them. Search further with --frequency-file.",
+                against,
+                best_nhz,
+            )
+    on_edge = result["limit_depends_on_prior"].values | result.get("limit_depends_on_prior_background", False)
+    if on_edge.any():
         log.warning(
             "The strain limit at %s nHz depends on the upper edge of --strain-prior, so the data do not set it.",
-            where(result["limit_depends_on_prior"]),
+            where(np.asarray(on_edge)),
         )
 
 
@@ -160,7 +180,7 @@ def bayes_factors(
     search: Search,
     *,
     nside: Literal[1, 2, 4, 8, 16] = _DEFAULT.nside,
-    pulsar_term: Literal["steady", "none"] = _DEFAULT.pulsar_term,
+    pulsar_term: Literal["evolving", "steady", "none"] = _DEFAULT.pulsar_term,
     strain_prior: tuple[float, float] = _DEFAULT.strain_prior,
     priors: Mapping[str, tuple[float, float]] | None = None,
     scrambles: int = _DEFAULT.scrambles,
@@ -168,9 +188,13 @@ def bayes_factors(
     chirp_mass_msun: float = _DEFAULT.chirp_mass_msun,
     tolerance: float = _DEFAULT.tolerance,
     max_draws: int = _DEFAULT.max_draws,
+    mass_prior: tuple[float, float] = _DEFAULT.mass_prior,
+    distances: Literal["best", "packaged", "par", "broad"] = _DEFAULT.distances,
+    distance_file: PathLike | None = None,
+    background: bool = _DEFAULT.background,
     progress: Progress | None = None,
 ) -> xr.Dataset:
-    """The Bayes factor for a steady circular binary against the noise model, and limits on its strain.
+    """The Bayes factor for a circular binary and limits on its strain, with and without a Hellings-Downs background.
 
     Power-law red noise and common noise are integrated over their priors with the source in the model, unless the
     model fixes them. They need no chain and no values. Any other free parameter comes from the search's chain.
@@ -178,7 +202,8 @@ def bayes_factors(
     Args:
         search: From `prepare`. Give it `fits_noise=True` if there is no chain and there are no red-noise values.
         nside: The maps have 12 nside² HEALPix pixels, in RING order and equatorial coordinates.
-        pulsar_term: "steady" has the source's frequency and a free phase in each pulsar. "none" leaves it out.
+        pulsar_term: "evolving" follows the binary back in time, and lets its Earth term evolve too. "steady" has the
+            source's frequency. Both have a free phase in each pulsar. "none" leaves it out, and nothing evolves.
         strain_prior: The bounds of log10 h₀. That is uniform for the Bayes factor, and h₀ is uniform for the limits.
         priors: Bounds of the noise parameters, as in `SamplerOptions`.
         scrambles: The number of sky scrambles, and of phase shifts.
@@ -186,75 +211,63 @@ def bayes_factors(
         chirp_mass_msun: Of the distance limits, in solar masses.
         tolerance: Refine until two standard errors are below this for ln B, and half of it for the limit.
         max_draws: Use at most this many of the noise draws. The first pass uses a sixteenth of them.
+        mass_prior: The bounds of log10 of an evolving binary's chirp mass, in solar masses.
+        distances, distance_file: Where the pulsars' distances come from, as in `SourceOptions`.
+        background: Whether to search against a background too, and to weigh a binary against its rivals.
         progress: Called with (done, total).
 
     Returns:
         `log_bayes_factor` (natural) and `strain_limit` by `frequency_hz`, `strain_limit_map` and `sky_posterior` by
-        `frequency_hz` and `pixel`, and the attribute `log_bayes_factor_band`. docs/bayes.md lists the rest.
+        `frequency_hz` and `pixel`, and the attribute `log_bayes_factor_band`. Each has a twin that ends in
+        `_background`. Frequencies and strains hold at the first TOA. docs/bayes.md lists the rest.
 
     Example:
         search = ptafp.prepare(pulsars, "white_noise.json", model, frequencies=30, fits_noise=True)
         result = ptafp.bayes_factors(search)
     """
     options = BayesOptions(
-        nside, pulsar_term, strain_prior, priors or {}, scrambles, confidence, chirp_mass_msun, tolerance, max_draws
+        nside=nside,
+        pulsar_term=pulsar_term,
+        strain_prior=strain_prior,
+        priors=priors or {},
+        scrambles=scrambles,
+        confidence=confidence,
+        chirp_mass_msun=chirp_mass_msun,
+        tolerance=tolerance,
+        max_draws=max_draws,
+        mass_prior=mass_prior,
+        distances=distances,
+        distance_file=Path(distance_file) if distance_file else None,
+        background=background,
     )
     array, frequency_hz = search.array, search.array.frequency_hz
     check_limit("Scrambles × pulsars", scrambles * len(array.pulsars), MAX_ELEMENTS / 1000, "Use fewer --scrambles.")
     check_limit("Frequencies × pixels", len(frequency_hz) * 12 * nside**2, MAX_ELEMENTS / 100, "Lower --nside.")
     warn_above_model(list(array.model.processes.items()), frequency_hz)
-    prior = _noise_prior(search, options)
-    driver = Driver(prior, options, search.seed, progress)
-    outcomes = driver.run(Cases.all_of((array,)))
+    noise, prior, steps = _noise_prior(search, options), _binary_prior(search, options), Steps(progress, 3)
+    by_sampling = _by_sampling(search, noise, prior, options, steps)
+    steps.advance()
+    by_tables = _by_tables(search, noise, options, steps)
+    steps.finish()
 
-    variables = by_frequency(outcomes, frequency_hz, options)
-    log_factors, errors = variables["log_bayes_factor"][1], variables["log_bayes_factor_error"][1]
-    band, band_error, coarseness = over_band(frequency_hz, log_factors, errors)
-    best = outcomes[log_factors.argmax()].estimate
-    variables["pulsar_support"] = "pulsar", best.support
-    variables["pulsar_support_error"] = "pulsar", best.support_error
-    variables["position"] = ("pulsar", "xyz"), array.positions
-    without = driver.best_without(int(best.support.argmax()))
+    found = by_sampling | by_tables if prior.evolves else by_tables | by_sampling
+    found |= Part({"position": (("pulsar", "xyz"), array.positions)})
     attrs = {
-        "log_bayes_factor_band": band,
-        "log_bayes_factor_band_error": np.hypot(band_error, coarseness),
-        "band_converged": int(2 * band_error <= options.allowed(band) and coarseness <= tolerance),
-        "best_frequency_hz": frequency_hz[log_factors.argmax()],
-        "strongest_pulsar": array.names[best.support.argmax()],
-        "log_bayes_factor_without_strongest": without.log_bayes_factor,
-        "log_bayes_factor_without_strongest_error": without.error,
         "nside": nside,
         "ordering": "RING",
         "pulsar_term": pulsar_term,
         "strain_prior": list(map(float, strain_prior)),
-        "noise_priors": json.dumps({name: prior.bounds_of(name) for name in prior.integrated}),
+        "noise_priors": json.dumps({name: noise.bounds_of(name) for name in noise.integrated}),
         "scrambles": scrambles,
         "confidence": confidence,
         "chirp_mass_msun": chirp_mass_msun,
         "tolerance": tolerance,
     }
-    if scrambles:
-        more_variables, more_attrs = significance(outcomes, frequency_hz)
-        variables, attrs = variables | more_variables, attrs | more_attrs
-    coords = pixel_coords(nside) | {"log10_strain": strains.fine_grid(driver.log10_strains)}
-    result = search.dataset("bayes", variables, coords, **attrs)
+    coords = variables.pixel_coords(nside) | {"log10_strain": strains.fine_grid(strains.strain_grid(*strain_prior))}
+    if prior.evolves:
+        edges, epoch_mjd = mass_edges(prior), min(float(str(each["first_mjd"])) for each in array.inputs.values())
+        coords["log10_chirp_mass"] = (edges[1:] + edges[:-1]) / 2
+        attrs |= {"mass_prior": list(map(float, mass_prior)), "epoch_mjd": epoch_mjd}
+    result = search.dataset("bayes", dict(found.variables), coords, **found.attrs, **attrs)
     _warn(result)
     return result
-
-
-def headline(result: xr.Dataset) -> str:
-    attrs, largest = result.attrs, result["log_bayes_factor"].values.max()
-    text = (
-        f"Over the band, ln B = {attrs['log_bayes_factor_band']:.2f} ± {attrs['log_bayes_factor_band_error']:.2f}. "
-        f"It is largest at {attrs['best_frequency_hz'] * 1e9:.4g} nHz, where it is {largest:.2f}."
-    )
-    if attrs["scrambles"]:
-        text += (
-            f" Over the band, p = {attrs['p_sky_scramble_band']:.2g} by sky scrambles "
-            f"and {attrs['p_phase_shift_band']:.2g} by phase shifts."
-        )
-    limits = result["strain_limit"][~result["limit_depends_on_prior"]]
-    if limits.size:
-        lowest = limits[limits.values.argmin()]
-        text += f" The lowest strain limit is {lowest.item():.2g}, at {lowest['frequency_hz'].item() * 1e9:.4g} nHz."
-    return text

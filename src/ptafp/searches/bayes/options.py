@@ -3,7 +3,8 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Literal
+from pathlib import Path
+from typing import Any, Literal
 
 import numpy as np
 
@@ -18,11 +19,29 @@ _OVERSAMPLING = 4  # the default grid's step is 1/4T
 _HIGHEST_HARMONIC = 30
 
 
+def mass_prior_option(default: tuple[float, float]) -> Any:
+    return option(default, "The bounds of log10 of the chirp mass, in solar masses.", metavar="LOW,HIGH")
+
+
+def distances_option() -> Any:
+    return option(
+        "best",
+        "Where the pulsars' distances come from: the `packaged` table, the `par` files' parallaxes, the first of these "
+        "that has one (`best`), or neither (`broad`).",
+    )
+
+
+def distance_file_option() -> Any:
+    return option(None, "A table of pulsar, distance_kpc and error_kpc, which goes before those.", metavar="FILE")
+
+
 @dataclass(frozen=True)
 class BayesOptions(Options, argument="`{}`"):
     nside: Literal[1, 2, 4, 8, 16] = option(4, "HEALPix resolution of the maps.")
-    pulsar_term: Literal["steady", "none"] = option(
-        "steady", "`steady` has the source's frequency and a free phase in each pulsar. `none` leaves it out."
+    pulsar_term: Literal["evolving", "steady", "none"] = option(
+        "evolving",
+        "`evolving` lets the binary evolve, so that each pulsar term has a frequency of its own. `steady` has the "
+        "source's frequency. `none` leaves it out.",
     )
     strain_prior: tuple[float, float] = option(
         (-18.0, -11.0), "The bounds of log10 h₀, for the Bayes factor and the limits.", metavar="LOW,HIGH"
@@ -39,10 +58,19 @@ class BayesOptions(Options, argument="`{}`"):
     max_draws: int = option(
         128, "Use at most this many of the noise draws, for noise that is not on a grid.", ge=1, le=1024
     )
+    mass_prior: tuple[float, float] = mass_prior_option((7.0, 10.0))
+    distances: Literal["best", "packaged", "par", "broad"] = distances_option()
+    distance_file: Path | None = distance_file_option()
+    background: bool = option(True, "Also search against a Hellings-Downs background, and try the rivals of a binary.")
 
     def __post_init__(self) -> None:
         super().__post_init__()
         SamplerOptions(priors=self.priors)
+        masses = tuple(self.mass_prior)
+        if len(masses) != 2 or not 5 <= masses[0] < masses[1] <= 12:
+            raise InputError(
+                f"--mass-prior is {masses}. Give two values of log10 of the chirp mass between 5 and 12, as in 7,10."
+            )
         bounds = tuple(self.strain_prior)
         if len(bounds) != 2 or not (-22 <= bounds[0] <= bounds[1] - 1 and bounds[1] <= -8):
             raise InputError(
@@ -76,7 +104,8 @@ BAYES = Statistic(
     figures="ptafp.report.figures.bayes",
     frequencies=default_frequencies,
     fits_noise=True,
-    headline="ptafp.searches.bayes.factors:headline",
-    memory_mb=2000,
-    minutes=20,
+    check="ptafp.searches.bayes.factors:check",
+    headline="ptafp.searches.bayes.outcome:headline",
+    memory_mb=3000,
+    minutes=60,
 )

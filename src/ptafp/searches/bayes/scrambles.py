@@ -1,8 +1,9 @@
 """The Bayes factor with the coherence between pulsars destroyed, and each pulsar's data left as they are.
 
-A sky scramble gives every pulsar a random position. A phase shift rotates each pulsar's sinusoid by a random angle
-(Cornish & Sampson 2016; Taylor et al. 2017). Both only shift the tables. Hundreds of them have to make do with few
-sources each, so they are compared with the data put through the same rough integral, several times over.
+A sky scramble deals the pulsars' positions out anew, which keeps the array's clustering. A phase shift rotates each
+pulsar's sinusoid by a random angle (Cornish & Sampson 2016; Taylor et al. 2017). Both only shift the tables. Hundreds
+of them have to make do with few sources each, so they are compared with the data put through the same rough integral,
+several times over.
 """
 
 from dataclasses import dataclass
@@ -32,7 +33,7 @@ class Scrambles:
         parts = []
         for i, points in enumerate(sky_points.even_points(_REPEATS + 2 * count, _MOST_SOURCES, 6, rng)):
             is_sky, is_phase = _REPEATS <= i < _REPEATS + count, i >= _REPEATS + count
-            places = sky_points.directions(rng.random((len(positions), 2))) if is_sky else positions
+            places = rng.permutation(positions) if is_sky else positions
             response = isotropic_responses(oriented(points[:, :2], points[:, [2, 3, 5]]), places)
             if is_phase:
                 response *= np.exp(2j * np.pi * rng.random(len(positions)))

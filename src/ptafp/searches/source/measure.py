@@ -14,6 +14,7 @@ from ptafp.common.units import Array
 from ptafp.inference.sampling.options import SamplerOptions
 from ptafp.likelihood.band import band_frequencies
 from ptafp.noise.processes import COMMON
+from ptafp.searches.bayes.outcome import STRONG_LOG_BAYES_FACTOR
 from ptafp.searches.distances import choose_distances, read_distances
 from ptafp.searches.draws import evenly_spaced
 from ptafp.searches.search import Search, warn_above_model
@@ -27,7 +28,6 @@ from ptafp.searches.source.posterior import Posterior
 from ptafp.searches.source.prior import FIRST_FURTHER, FREQUENCY, MASS, STRAIN, SourcePrior
 from ptafp.searches.source.residuals import FittedSignals, origin_mjd
 from ptafp.searches.source.start import Start, search_frequencies, starting_density, with_noise_draws
-from ptafp.searches.source.words import STRONG_LOG_BAYES_FACTOR
 from ptafp.signals.circular import CIRCULAR
 from ptafp.signals.waveform import Waveform
 

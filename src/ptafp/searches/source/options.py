@@ -10,14 +10,10 @@ from ptafp.common.limits import MAX_DRAWS
 from ptafp.common.options import REQUIRED, Options, option
 from ptafp.data.frequencies import check_frequency
 from ptafp.inference.sampling.options import SamplerOptions, priors_option
-from ptafp.searches.bayes.options import BayesOptions
+from ptafp.searches.bayes.options import BayesOptions, distance_file_option, distances_option, mass_prior_option
 from ptafp.searches.record import Statistic
 
 WORK = ".ptafp-source"  # in a run's folder: the saved runs, and the noise's chain. It marks the folder as ours.
-
-
-def _mass_prior(default: tuple[float, float]) -> Any:
-    return option(default, "The bounds of log10 of the chirp mass, in solar masses.", metavar="LOW,HIGH")
 
 
 def _particles(default: int) -> Any:
@@ -32,18 +28,12 @@ def _ess(default: float) -> Any:
 class BinaryOptions(Options, argument="`{}`"):
     """What `source` and `targeted` share."""
 
-    mass_prior: tuple[float, float] = _mass_prior((7.0, 10.0))
+    mass_prior: tuple[float, float] = mass_prior_option((7.0, 10.0))
     priors: Mapping[str, tuple[float, float]] = priors_option(
         "The bounds of uniform noise priors, by name, such as gw_log10_A. Default: the sampler's.", "sampler.priors"
     )
-    distances: Literal["best", "packaged", "par", "broad"] = option(
-        "best",
-        "Where the pulsars' distances come from: the `packaged` table, the `par` files' parallaxes, the first of these "
-        "that has one (`best`), or neither (`broad`).",
-    )
-    distance_file: Path | None = option(
-        None, "A table of pulsar, distance_kpc and error_kpc, which goes before those.", metavar="FILE"
-    )
+    distances: Literal["best", "packaged", "par", "broad"] = distances_option()
+    distance_file: Path | None = distance_file_option()
     runs: int = option(4, "Independent runs. Each finds the posterior anew, and starts four chains.", ge=2, le=64)
     particles: int = _particles(48)
     ess: float = _ess(400)
@@ -52,11 +42,7 @@ class BinaryOptions(Options, argument="`{}`"):
     def __post_init__(self) -> None:
         super().__post_init__()
         SamplerOptions(priors=self.priors)
-        bounds = tuple(self.mass_prior)
-        if len(bounds) != 2 or not 5 <= bounds[0] < bounds[1] <= 12:
-            raise InputError(
-                f"--mass-prior is {bounds}. Give two values of log10 of the chirp mass between 5 and 12, as in 7,10."
-            )
+        BayesOptions(mass_prior=self.mass_prior)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -96,7 +82,7 @@ class TargetedOptions(BinaryOptions, argument="`{}`"):
     """
 
     targets: Path = option(REQUIRED, "A table of name, ra_deg, dec_deg, distance_mpc and frequency_hz.", metavar="FILE")
-    mass_prior: tuple[float, float] = _mass_prior((7.0, 11.0))
+    mass_prior: tuple[float, float] = mass_prior_option((7.0, 11.0))
     particles: int = _particles(16)
     confidence: float = option(0.95, "The credibility of the upper limits.", ge=0.5, le=0.99)
 

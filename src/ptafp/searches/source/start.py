@@ -32,7 +32,8 @@ from ptafp.searches.source.prior import FREQUENCY, RA, SIN_DEC, STRAIN, SourcePr
 log = logging.getLogger(__name__)
 _FEWEST_NOISE_DRAWS = 100  # they stand for the noise's posterior in a proposal, and fewer would leave it lumpy
 # The rest sets only how soon tempering finds the posterior, since its weights take the starting density out again.
-_ROUGH_SEARCH: dict[str, Any] = {"nside": 2, "scrambles": 0, "tolerance": 2.0, "max_draws": 16}  # ln B to about 2
+_ROUGH_SEARCH: dict[str, Any] = {"pulsar_term": "steady", "background": False, "scrambles": 0}
+_ROUGH_SEARCH |= {"nside": 2, "tolerance": 2.0, "max_draws": 16}  # ln B to about 2
 _CELLS = {FREQUENCY: 128, SIN_DEC: 8, RA: 12, STRAIN: 35}  # finer than that search's 48 pixels and its other grids
 # The shares of each density that come from that search. The rest is uniform, most of all on the sky, which a steady
 # source fits worst.

@@ -10,7 +10,7 @@ from ptafp.common.errors import listing
 if TYPE_CHECKING:
     import xarray as xr
 
-STRONG_LOG_BAYES_FACTOR = 3.0  # odds of 20: strong evidence for Kass and Raftery (1995, J. Am. Stat. Assoc. 90, 773)
+from ptafp.searches.bayes.outcome import STRONG_LOG_BAYES_FACTOR
 
 
 def is_measured(source: xr.Dataset) -> bool:

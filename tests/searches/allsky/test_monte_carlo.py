@@ -1,0 +1,99 @@
+"""ln B to 0.1 and the limit to 5%, against plain Monte Carlo over one dense covariance."""
+
+import numpy as np
+import pytest
+from scipy import special, stats
+
+from tests import builders, monte_carlo
+from tests.searches.allsky import plain, small
+from tests.searches.allsky.small import COMPONENTS, MASSES, STRAINS, VALUES, WIDTH
+from tests.searches.bayes import arrays
+
+ENDINGS = {"": False, "_background": True}
+
+
+def check(result, pulsars, draws, frequency_hz, batches, each=2000, stated_errors=0):
+    for ending, correlated in ENDINGS.items():
+        dense = plain.Array(pulsars, COMPONENTS, correlated)
+        reference = plain.integral(dense, draws, frequency_hz, STRAINS, MASSES, WIDTH, batches, each)
+        limit = reference.limit(result.attrs["confidence"])
+        assert reference.error < 0.035
+        assert result[f"log_bayes_factor{ending}"].item() == pytest.approx(reference.log_bayes_factor, abs=0.1)
+        allowed = 0.05 * limit + stated_errors * result[f"strain_limit{ending}_error"].item()
+        assert result[f"strain_limit{ending}"].item() == pytest.approx(limit, abs=allowed) and allowed < 0.25 * limit
+        assert result[f"log_bayes_factor{ending}_error"].item() < 0.1
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("frequency_hz", "snr"), [(1.2e-8, 0), (1.2e-8, 3.5), (5e-9, 3)])
+def test_fixed_noise(frequency_hz, snr):
+    pulsars = small.data(frequency_hz, snr, seed=1)
+    result = small.bayes(pulsars, frequency_hz, tolerance=0.05)
+    check(result, pulsars, [VALUES], frequency_hz, batches=200)
+    assert abs(result.log_bayes_factor - result.log_bayes_factor_background) > 0.1  # so the correlations are tested
+
+
+@pytest.mark.slow
+def test_a_source_that_is_loud_enough_to_expand_around():
+    """Plain Monte Carlo still reaches it, but only to its own error."""
+    pulsars = small.data(1.2e-8, 6.5, seed=1)
+    found = small.against_background(pulsars, 1.2e-8, STRAINS)
+    reference = plain.integral(plain.Array(pulsars, COMPONENTS, True), [VALUES], 1.2e-8, STRAINS, MASSES, WIDTH, 400)
+    error = np.hypot(reference.error, found.summary.error)
+    assert found.signal is not None and error < 0.15
+    assert found.summary.log_bayes_factor == pytest.approx(reference.log_bayes_factor, abs=3 * error)
+
+
+@pytest.mark.slow
+def test_marginalised_noise():
+    """The reference also gives the Bayes factor for the correlations, and the background's amplitude.
+
+    The noise absorbs this source, so the limit hangs on rare draws and does not converge. It is held to its stated
+    error, and taken at 80%, because the reference's own 95% limit scatters by 8%.
+    """
+    frequency_hz, red, common = 9e-9, [(-15.5, -13.3), (2.0, 5.0)], (-15.0, -13.0)
+    pulsars = small.data(frequency_hz, 3.5, seed=2)
+    priors = {"red_noise_log10_A": red[0], "red_noise_gamma": red[1], "gw_log10_A": common}
+    options = {"priors": priors, "tolerance": 0.06, "confidence": 0.8}
+    result = small.bayes(pulsars, frequency_hz, (), small.model(common_gamma=13 / 3), **options)
+
+    names = [f"{p.name}_red_noise_{name}" for p in pulsars for name in ("log10_A", "gamma")] + ["gw_log10_A"]
+    rows = monte_carlo.prior_draws([*red * len(pulsars), common], 8192, seed=0).T
+    draws = [dict(zip(names, row, strict=True), gw_gamma=13 / 3) for row in rows]
+    check(result, pulsars, draws, frequency_hz, batches=1600, each=300, stated_errors=2)
+    apart, together = (
+        np.array([dense.log_likelihood(values) for values in draws])
+        for dense in (plain.Array(pulsars, COMPONENTS, correlated) for correlated in (False, True))
+    )
+    expected = special.logsumexp(together) - special.logsumexp(apart)
+    assert result.attrs["log_bayes_factor_correlations"] == pytest.approx(expected, abs=0.2)
+    assert result.attrs["background_log10_A"] == pytest.approx(special.softmax(together) @ rows[:, -1], abs=0.12)
+
+
+@pytest.mark.parametrize("pulsar_term", ["steady", pytest.param("none", marks=pytest.mark.slow)])
+def test_without_correlations_the_tables_agree(pulsar_term, monkeypatch):
+    """The search against a background, with Γ = I, beside the tables' search in uncorrelated noise."""
+    monkeypatch.setattr("ptafp.likelihood.correlated.hellings_downs", lambda positions: np.eye(len(positions)))
+    pulsars = arrays.quiet(8, 24)
+    covariances = [arrays.white(p) + monte_carlo.power_law(p, pulsars, COMPONENTS, -13.9, 4) for p in pulsars]
+    pulsars = arrays.with_source(pulsars, covariances, 9e-9, 4, pulsar_term == "steady", seed=1)[0]
+    result = small.bayes(pulsars, 9e-9, (), small.model(common_gamma=13 / 3), pulsar_term=pulsar_term)
+    assert result.attrs["log_bayes_factor_correlations"] == pytest.approx(0, abs=1e-6)
+    assert result.log_bayes_factor_background.item() == pytest.approx(result.log_bayes_factor.item(), abs=0.15)
+    assert result.strain_limit_background.item() == pytest.approx(result.strain_limit.item(), rel=0.08, abs=0)
+
+
+@pytest.mark.slow
+def test_sources_from_the_prior_pass_a_p_p_test():
+    """Under the background's own model. A strain that is off by a factor of 1.6 fails."""
+    frequency_hz, bounds, rng = 1.2e-8, (-13.8, -12.8), np.random.default_rng(0)
+    ranks = []
+    for _ in range(50):
+        log10_strain = rng.uniform(*bounds)
+        signal = 10**log10_strain * small.DENSE.binaries(frequency_hz, MASSES, WIDTH, 1, rng)[0][0]
+        pulsars = builders.with_residuals(small.PULSARS, small.DENSE.split(small.DENSE.noise(VALUES, rng) + signal))
+        search = small.against_background(pulsars, frequency_hz, bounds)
+        grid = np.linspace(*bounds, len(search.maps.strain_below))
+        ranks.append(np.interp(log10_strain + np.array([0, 0.2]), grid, search.maps.strain_below))
+    true, biased = (stats.kstest(column, "uniform").pvalue for column in np.transpose(ranks))
+    assert true > 0.005 > biased

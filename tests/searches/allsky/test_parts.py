@@ -1,0 +1,123 @@
+"""The products, the rivals, the draws of the noise and the refinement, each against a dense calculation."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import linalg, special, stats
+
+import ptafp
+from ptafp.inference.noise_draws import NoiseMixture
+from ptafp.searches.allsky.refinement import BandFactor, refine
+from ptafp.searches.allsky.rivals import find_rivals
+from tests import builders, dense
+from tests.searches.allsky import plain, small
+from tests.searches.allsky.small import COMPONENTS, DENSE, STRAINS, VALUES
+
+FREQUENCY_HZ = 8e-9
+
+
+def in_each_pulsar(frequency_hz):
+    """(TOAs, 2 × pulsars): a sine and a cosine in each."""
+    waves = dense.waves(DENSE.time_s - DENSE.span_s / 2, [frequency_hz])
+    return linalg.block_diag(*DENSE.split(waves))
+
+
+def test_the_products_under_a_background():
+    pulsars = small.data(FREQUENCY_HZ, 3, seed=0)
+    integrator, whitener = small.integrator(pulsars, FREQUENCY_HZ), DENSE.whitener(VALUES)
+    basis = integrator.bases.at(FREQUENCY_HZ)
+    draw = integrator.products(basis, integrator.null.values[0])
+    row = 20
+    projection, information = draw.dense(basis.table[[row]])
+    waves = whitener @ in_each_pulsar(row * basis.step_hz)
+    residuals = whitener @ plain.Array(pulsars, COMPONENTS, True).residuals_s
+    np.testing.assert_allclose(projection[0], residuals @ waves, rtol=0, atol=1e-6 * np.abs(projection).max())
+    np.testing.assert_allclose(information[0], waves.T @ waves, rtol=0, atol=1e-5 * information.max())
+    np.testing.assert_allclose(draw.table.information[:, row, 0], (waves**2).sum(axis=0)[::2], rtol=1e-6)
+
+
+@pytest.mark.parametrize(("truth", "place"), [("clock", 0), ("ephemeris", 1), ("one pulsar", 2)])
+def test_the_rivals(truth, place):
+    """Each adds its own covariance to the noise's, and wins on data that hold it."""
+    count = len(small.PULSARS)
+    positions = np.array([pulsar.position for pulsar in small.PULSARS])
+    shapes = {"clock": np.ones((count, 1)), "ephemeris": positions, "unrelated": np.eye(count)}
+    shapes |= {i: np.eye(count)[:, [i]] for i in range(count)}
+    columns = {name: in_each_pulsar(FREQUENCY_HZ) @ np.kron(shape, np.eye(2)) for name, shape in shapes.items()}
+    rng, own = np.random.default_rng(0), columns.get(truth, columns[0])
+    residuals = DENSE.noise(VALUES, rng) + 2e-6 * own @ rng.choice([-1, 1], own.shape[1])
+    pulsars = builders.with_residuals(small.PULSARS, DENSE.split(residuals))
+    found = find_rivals(small.integrator(pulsars, FREQUENCY_HZ), np.array([FREQUENCY_HZ]), None)
+
+    def log_likelihood(covariance):
+        return stats.multivariate_normal(cov=1e12 * DENSE.kept.T @ covariance @ DENSE.kept).logpdf(
+            1e6 * residuals @ DENSE.kept
+        )
+
+    noise, edges = DENSE.covariance(VALUES), np.linspace(*STRAINS, 41)
+    widths = 10 ** ((edges[1:] + edges[:-1]) / 2) / (2 * np.pi * FREQUENCY_HZ)
+    expected = {
+        name: special.logsumexp(
+            [log_likelihood(noise + width**2 * each @ each.T) for width in widths], b=1 / len(widths)
+        )
+        - log_likelihood(noise)
+        for name, each in columns.items()
+    }
+    alone = [expected[i] for i in range(count)]
+    wanted = [expected["clock"], expected["ephemeris"], special.logsumexp(alone, b=1 / count), expected["unrelated"]]
+    np.testing.assert_allclose(found.by_frequency[:, 0], wanted, atol=0.01)
+    np.testing.assert_allclose(found.by_pulsar, alone, atol=0.01)
+    assert found.by_frequency[:, 0].argmax() == place and wanted[place] > 5
+
+
+@pytest.mark.slow
+def test_draws_beside_a_signal_stand_for_those_without_one():
+    """Only the background's amplitude is free, so its posterior and the evidences are plain sums."""
+    pulsars = small.data(4e-9, 8, seed=3)
+    noise_model, bounds = small.model(fixed=("red_noise",), common_gamma=13 / 3), (-15.0, -12.5)
+    values = {name: value for name, value in VALUES.items() if not name.startswith("gw")}
+    integrator = small.integrator(pulsars, 4e-9, values=values, noise_model=noise_model, priors={"gw_log10_A": bounds})
+    basis = integrator.bases.at(4e-9)
+    signal = 1e-5 * np.outer(np.arange(len(pulsars)) - 2, basis.sinusoids(np.array([4e-9]))[0, 0])
+    beside = integrator.draws_without(basis, signal)
+
+    amplitudes = np.linspace(*bounds, 201)[1::2]
+    less = plain.Array(pulsars, COMPONENTS, True)
+    whole = [less.log_likelihood(VALUES | {"gw_log10_A": each}) for each in amplitudes]
+    less.residuals_s = less.residuals_s - in_each_pulsar(4e-9)[:, ::2] @ (1e-5 * (np.arange(len(pulsars)) - 2))
+    without = [less.log_likelihood(VALUES | {"gw_log10_A": each}) for each in amplitudes]
+    column = basis.array.model.parameters.index("gw_log10_A")
+    means = [special.softmax(each) @ amplitudes for each in (whole, without)]
+    assert abs(means[0] - means[1]) > 0.2
+    assert [each.values[:, column].mean() for each in (integrator.null, beside)] == pytest.approx(means, abs=0.08)
+
+    mixture = NoiseMixture((integrator.null, beside))
+    draws, log_weights = map(np.array, zip(*map(mixture.draw, range(64)), strict=True))
+    assert np.exp(log_weights).mean() == pytest.approx(1, abs=0.15)
+    assert special.softmax(log_weights) @ draws[:, column] == pytest.approx(means[0], abs=0.08)
+
+
+@given(snr=st.floats(3, 100), place=st.floats(8, 12))
+def test_a_peak_of_any_width_is_integrated(snr, place):
+    """Frequencies are in units of 1/T."""
+
+    def curve(frequency):
+        return snr**2 / 2 * np.sinc(frequency - place)[None] ** 2
+
+    frequency, fine = np.arange(2, 80) / 4, np.linspace(0.5, 19.75, 400_001)
+    frequency, curves = refine(frequency, curve(frequency), 1.0, curve)
+    band = BandFactor.of(frequency, curves[0], np.zeros(len(frequency)))
+    exact = special.logsumexp(curve(fine)[0], b=1 / fine / (1 / fine).sum())
+    assert band.value == pytest.approx(exact, abs=0.1) and band.step_error < 0.1
+    assert len(frequency) < 78 + 30
+
+
+def test_an_unresolved_peak_has_an_error():
+    frequency = np.arange(1.0, 20, 2)
+    assert BandFactor.of(frequency, 50 * np.sinc(frequency - 9.4) ** 2, 0 * frequency).step_error > 0.1
+
+
+def test_a_mass_that_merges_is_refused():
+    with pytest.raises(ptafp.InputError, match="merges during the data"):
+        small.bayes(small.data(1e-8, 0, seed=0), 1e-7, mass_prior=(10.5, 11))
