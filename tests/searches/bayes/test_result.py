@@ -109,7 +109,7 @@ def test_a_limit_that_the_priors_edge_sets_is_flagged():
 def test_a_frequency_that_the_timing_model_absorbs_has_no_evidence():
     pulsars = builders.array()  # they fit a sine and a cosine of 1/yr
     search = ptafp.prepare(pulsars, builders.noise(pulsars), builders.MODEL, frequencies=[1 / builders.YEAR])
-    result = ptafp.bayes_factors(search, scrambles=0)
+    result = ptafp.bayes_factors(search, scrambles=0, pulsar_term="steady")
     assert result.log_bayes_factor.item() == pytest.approx(0, abs=0.01)
     assert result.strain_limit.item() == pytest.approx(0.95e-11, rel=0.01, abs=0)
     assert result.limit_depends_on_prior.item()
@@ -168,7 +168,7 @@ def test_dm_noise_needs_a_chain_or_values():
     [
         ({"strain_prior": (1e-18, 1e-11)}, "log10"),
         ({"strain_prior": (-11, -18)}, "the lower first"),
-        ({"pulsar_term": "evolving"}, "steady or none"),
+        ({"pulsar_term": "eccentric"}, "steady or none"),
         ({"nside": 3}, "nside"),
         ({"priors": {"gw_log10A": (-18, -14)}}, "gw_log10_A"),
     ],
